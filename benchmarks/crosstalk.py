@@ -21,8 +21,8 @@ from variants import DECEPTIVE, HOPELESS
 
 import bsscli
 from bsscli.audio.reading import find_audio_files
-from bsscli.metrics.crosstalk import HIGH, measure_crosstalk
-from bsscli.separation.method import Method
+from bsscli.evaluation.crosstalk import HIGH, measure_crosstalk
+from bsscli.recipe.method import Method
 
 FAILED_BELOW, WORKED_FROM = 6, 10  # dB of mean SIR; in between, either verdict is fair
 

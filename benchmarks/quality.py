@@ -24,7 +24,7 @@ from scipy.fft import next_fast_len
 
 import bsscli
 from bsscli.audio.reading import find_audio_files
-from bsscli.separation.threads import available_threads, limit_threads
+from bsscli.kernels.threads import available_threads, limit_threads
 
 COLUMNS = ("case", "contender", "sdr_improvement", "swapped", "failure")
 

@@ -7,7 +7,7 @@ from bsscli.errors import BsscliError, InputError, MissingExtraError, OptionErro
 
 if TYPE_CHECKING:
     from bsscli.api import Separation, separate
-    from bsscli.metrics.evaluation import Scores, SourceScore, evaluate
+    from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,9 +27,9 @@ __all__ = [
 _LAZY_MODULES = {
     "Separation": "bsscli.api",
     "separate": "bsscli.api",
-    "Scores": "bsscli.metrics.evaluation",
-    "SourceScore": "bsscli.metrics.evaluation",
-    "evaluate": "bsscli.metrics.evaluation",
+    "Scores": "bsscli.evaluation.arrays",
+    "SourceScore": "bsscli.evaluation.arrays",
+    "evaluate": "bsscli.evaluation.arrays",
 }
 
 

@@ -8,11 +8,13 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bsscli.errors import InputError
+from bsscli.errors import InputError, python_wording
+from bsscli.methods.models.base import SourceModel
 from bsscli.options import Options
-from bsscli.pipeline import Stems, prepare
+from bsscli.pipeline import separate_recording
+from bsscli.pipeline.rendering import Stems
+from bsscli.recipe.method import Method
 from bsscli.recording import ArrayRecording
-from bsscli.separation.method import Method
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,11 +42,12 @@ class Separation:
     stages: list[dict[str, Any]] = field(repr=False)
 
 
+@python_wording()
 def separate(
     mixture: ArrayLike,
     sample_rate: float,
     *,
-    algo: str = "silrma",
+    algo: str | type[SourceModel] = "silrma",
     preset: str = "auto",
     params: Mapping[str, Any] | None = None,
     window: int | str | None = None,
@@ -67,7 +70,8 @@ def separate(
         mixture: (samples, channels), as soundfile reads it. Floats or integers at any gain; the
             result has the same scale. It is not modified.
         sample_rate: In Hz.
-        algo: The source model; `bsscli algorithms` lists them.
+        algo: The source model: a name that `bsscli algorithms` lists, or a subclass of
+            `bsscli.SourceModel`.
         preset: "auto", the best recipe we know, or "paper", one stage with the paper's settings.
         params: The algorithm's own settings, such as `{"bases": 4}`.
         window: The STFT window, in samples or as a time such as "256ms".
@@ -105,18 +109,19 @@ def separate(
     )
     recording = ArrayRecording(_checked_samples(mixture), _checked_rate(sample_rate))
     try:
-        stems = prepare(recording, options)
+        result = separate_recording(recording, options)
     except InputError as error:
         raise InputError(f"mixture: {error}") from None
+    stems = result.stems
     samples = _gather(stems)
     return Separation(
         sources=samples[:, :, stems.channels.index(stems.ref_mic)].copy() if images else samples,
         images=samples if images else None,
         sample_rate=stems.sample_rate,
-        crosstalk=stems.crosstalk,
-        notices=stems.notices,
-        settings=stems.settings,
-        stages=[asdict(stage) for stage in stems.stages],
+        crosstalk=result.crosstalk,
+        notices=result.notices,
+        settings=result.settings,
+        stages=[asdict(stage) for stage in result.stages],
     )
 
 

@@ -1,5 +1,11 @@
 """The one error family. A message is a line or two that name the cause and the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_called_from_python = ContextVar("called_from_python", default=False)
+
 
 class BsscliError(Exception):
     """Anything that bsscli refuses or fails to do."""
@@ -29,3 +35,26 @@ class MissingExtraError(BsscliError):
             f"{feature} needs the '{extra}' extra. "
             f"In a clone of bsscli, run: pip install '.[{extra}]'"
         )
+
+
+@contextmanager
+def python_wording() -> Iterator[None]:
+    """Inside it, messages name Python's arguments instead of the command's flags."""
+    token = _called_from_python.set(True)
+    try:
+        yield
+    finally:
+        _called_from_python.reset(token)
+
+
+def worded(*, command: str, python: str) -> str:
+    """The text for whichever of the two was called."""
+    return python if _called_from_python.get() else command
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as the caller would type it: `--ref-mic 2` or `ref_mic=2`."""
+    flag = f"--{name.replace('_', '-')}"
+    if value is None:
+        return worded(command=flag, python=f"{name}=")
+    return worded(command=flag if value is True else f"{flag} {value}", python=f"{name}={value!r}")

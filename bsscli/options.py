@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
 
-from bsscli.errors import OptionError
-from bsscli.separation.method import Method
+from bsscli.errors import OptionError, option
+from bsscli.recipe.method import Method
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,18 +24,19 @@ class Options:
         if self.channels is not None:
             object.__setattr__(self, "channels", self._channel_list(self.channels))
         if self.ref_mic is not None:
-            object.__setattr__(self, "ref_mic", self._channel("--ref-mic", self.ref_mic))
+            object.__setattr__(self, "ref_mic", self._channel(option("ref_mic"), self.ref_mic))
         if self.channels and self.ref_mic not in (None, *self.channels):
+            given = option("ref_mic", (self.ref_mic or 0) + self.count_from)
             raise OptionError(
-                f"--ref-mic {self.name_channels([self.ref_mic or 0], noun=False)} is not among "
-                f"--channels {self.name_channels(self.channels, noun=False)}. Choose one that is."
+                f"{given} is not among the chosen {self.name_channels(self.channels)}. "
+                "Choose one that is."
             )
 
-    def name_channels(self, channels: Iterable[int], *, noun: bool = True) -> str:
+    def name_channels(self, channels: Iterable[int]) -> str:
         """Channels as the user counts them: "channel 2", "channels 1, 2 and 4"."""
         *others, last = (str(channel + self.count_from) for channel in channels)
         numbers = f"{', '.join(others)} and {last}" if others else last
-        return f"{'channels' if others else 'channel'} {numbers}" if noun else numbers
+        return f"{'channels' if others else 'channel'} {numbers}"
 
     def _channel(self, flag: str, value: object) -> int:
         channel = _whole_number(flag, value)
@@ -47,18 +48,19 @@ class Options:
         return channel
 
     def _channel_list(self, values: object) -> tuple[int, ...]:
+        flag = option("channels")
         if isinstance(values, str) or not isinstance(values, Iterable):
-            raise OptionError(f"--channels takes a list of channel numbers, not {values!r}.")
-        channels = tuple(self._channel("--channels", value) for value in values)
+            raise OptionError(f"{flag} takes a list of channel numbers, not {values!r}.")
+        channels = tuple(self._channel(flag, value) for value in values)
         if len(set(channels)) < max(2, len(channels)):
-            raise OptionError("--channels takes two or more channels, each of them once.")
+            raise OptionError(f"{flag} takes two or more channels, each of them once.")
         return channels
 
 
 def _source_count(value: object) -> int:
-    count = _whole_number("--sources", value)
+    count = _whole_number(option("sources"), value)
     if count < 1:
-        raise OptionError(f"--sources must be at least 1, not {count}.")
+        raise OptionError(f"{option('sources')} must be at least 1, not {count}.")
     return count
 
 

@@ -41,8 +41,10 @@ class ArrayRecording:
 
 def read_padded(recording: Recording, start: int, stop: int) -> np.ndarray:
     """Like `read`, with silence wherever the range lies outside the recording."""
-    samples = np.zeros((stop - start, recording.channels))
     first, last = max(start, 0), min(stop, recording.length)
+    if first == start <= stop == last:
+        return recording.read(start, stop)
+    samples = np.zeros((stop - start, recording.channels))
     if first < last:
         samples[first - start : last - start] = recording.read(first, last)
     return samples

@@ -3,12 +3,12 @@
 import numpy as np
 from scenes import make_scene
 
-from bsscli.separation.engine import Engine
-from bsscli.separation.method import Method
-from bsscli.separation.mixture import Mixture
-from bsscli.separation.models.table import ALGORITHMS
-from bsscli.separation.separator import filter_spectra
-from bsscli.separation.stft import Stft
+from bsscli.dsp.filters import filter_spectra
+from bsscli.dsp.stft import Stft
+from bsscli.methods.catalogue import ALGORITHMS
+from bsscli.methods.engine import Engine
+from bsscli.methods.mixture import Mixture
+from bsscli.recipe.method import Method
 
 
 def small_spectra(sources=2, microphones=None):
@@ -32,7 +32,9 @@ def models_for(engine, algo, **params):
 
 def stems_of(engine, spectra):
     """Projected back to the first microphone: (source, frame, bin)."""
-    return filter_spectra(engine.mixture.mixing(engine.rows)[0][:, None] * engine.rows, spectra)
+    return filter_spectra(
+        engine.mixture.projection_back(engine.rows)[0][:, None] * engine.rows, spectra
+    )
 
 
 def mismatch_db(ours, theirs):

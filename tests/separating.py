@@ -7,9 +7,8 @@ from scenes import make_scene
 
 import bsscli
 from bsscli.options import Options
-from bsscli.progress import ignore_progress
+from bsscli.pipeline.inspecting import inspect
 from bsscli.recording import ArrayRecording
-from bsscli.signals.preparation import prepare_signals
 
 RATE = 16000
 QUICK = {"algo": "auxiva", "params": {"contrast": "gauss"}, "window": "128ms", "iterations": 10}
@@ -29,8 +28,7 @@ def separate(mixture, rate=RATE, **options):
 
 def examine(mixture, rate=RATE):
     """Everything before the fit."""
-    channels = tuple(range(mixture.shape[1]))
-    return prepare_signals(ArrayRecording(mixture, rate), channels, Options(), ignore_progress)
+    return inspect(ArrayRecording(mixture, rate), Options())
 
 
 def sdr(stems, references):

@@ -12,7 +12,7 @@ import bsscli
 from bsscli import BsscliError, InputError, OptionError
 from bsscli.audio.reading import open_audio
 from bsscli.options import Options
-from bsscli.pipeline import prepare
+from bsscli.pipeline import separate_recording
 
 
 def test_the_defaults_separate_and_say_what_they_did():
@@ -30,7 +30,7 @@ def test_the_defaults_separate_and_say_what_they_did():
 def test_a_file_and_its_array_give_the_same_stems(tmp_path):
     sf.write(tmp_path / "mix.flac", scene().mixture, RATE)
     with open_audio(tmp_path / "mix.flac") as file:
-        from_file = np.concatenate(list(prepare(file, Options()).blocks()))
+        from_file = np.concatenate(list(separate_recording(file, Options()).stems.blocks()))
     from_array = bsscli.separate(*sf.read(tmp_path / "mix.flac")).sources
     np.testing.assert_array_equal(from_array, from_file)
 

@@ -17,7 +17,10 @@ from bsscli.options import Options
         ({"channels": 2}, "a list of channel numbers"),
         ({"ref_mic": -1}, "counts from 0, so it cannot be -1"),
         ({"channels": (-1, 0), "count_from": 1}, "counts from 1, so it cannot be 0"),
-        ({"channels": (0, 2), "ref_mic": 1, "count_from": 1}, "2 is not among --channels 1 and 3"),
+        (
+            {"channels": (0, 2), "ref_mic": 1, "count_from": 1},
+            "2 is not among the chosen channels 1 and 3",
+        ),
     ],
 )
 def test_wrong_options_are_refused(given, message):

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import bsscli
-from bsscli.separation.stft import Stft
+from bsscli.dsp.stft import Stft
 from study.corpus import read_excerpt
 from study.design import Mixture, Settings
 from study.methods import COMPARED, RATE

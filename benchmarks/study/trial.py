@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import bsscli
-from bsscli.separation.threads import limit_threads
+from bsscli.kernels.threads import limit_threads
 from bsscli.simulation.image_method import room_responses, wall_absorption
 from bsscli.simulation.mixing import Scene, mix
 from bsscli.simulation.room import SPEED_OF_SOUND, Room, draw_angles

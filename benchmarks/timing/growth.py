@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import bsscli
-from bsscli.separation.transport import Transport
+from bsscli.methods.transport import Transport
 from timing.algorithms import YARDSTICKS, ours
 from timing.clock import race, talkers
 

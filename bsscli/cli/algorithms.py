@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from bsscli.cli.console import print_json, print_result
-from bsscli.separation.method import PRESETS
-from bsscli.separation.models.table import ALGORITHMS, Algorithm
+from bsscli.methods.catalogue import ALGORITHMS, Algorithm
+from bsscli.recipe.method import PRESETS
 
 EXAMPLES = """[bold]Examples[/]
 

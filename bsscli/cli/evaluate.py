@@ -10,7 +10,7 @@ from bsscli.cli.console import print_json, print_notice, print_result
 from bsscli.cli.scores import score_csv, score_table
 from bsscli.cli.spreading import SpreadingCommand
 from bsscli.errors import OptionError
-from bsscli.metrics.table import METRICS, find_metric
+from bsscli.evaluation.metrics import METRICS, find_metric
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -92,7 +92,7 @@ def evaluate(
 
     from bsscli.audio.reading import open_audio
     from bsscli.cli.one_job import showing_progress
-    from bsscli.scoring import score_files
+    from bsscli.evaluation.files import score_files
 
     with (
         open_audio(mix) if mix else nullcontext() as mixture,

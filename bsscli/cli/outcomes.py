@@ -13,9 +13,9 @@ from bsscli.cli.console import (
 from bsscli.cli.exit_codes import FAILED, WRONG_USAGE
 from bsscli.cli.progress import ProgressDisplay
 from bsscli.cli.scores import score_table
-from bsscli.runs.job import Job, Outcome
-from bsscli.runs.planning import Plan
-from bsscli.runs.record import RunRecord, failure_record
+from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.planning import Plan
+from bsscli.jobs.record import RunRecord, failure_record
 
 _MOST_FAILURES_LISTED = 10
 

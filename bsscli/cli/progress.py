@@ -18,8 +18,8 @@ from rich.table import Column
 from rich.text import Text
 
 from bsscli.cli.console import plain, print_status, stderr
+from bsscli.jobs.folder import WAITING
 from bsscli.progress import COMPILING
-from bsscli.runs.folder import WAITING
 
 _MOST_STEPS_SHOWN = 10_000  # more are samples, not iterations, and read better as a percentage
 

@@ -9,7 +9,7 @@ from rich import box
 from rich.table import Table
 
 from bsscli.cli.console import plain
-from bsscli.metrics.cells import NAMES, score_cells
+from bsscli.evaluation.cells import NAMES, score_cells
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -9,8 +9,8 @@ from bsscli.cli import separate_options as flag
 from bsscli.cli.spreading import CautiousSpreadingCommand
 from bsscli.errors import OptionError
 from bsscli.options import Options
+from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.report.files import check_installed
-from bsscli.separation.method import Method
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -30,7 +30,7 @@ class SeparateCommand(CautiousSpreadingCommand):
 
 def separate(
     inputs: flag.Inputs,
-    algo: flag.Algo = Method.algo,
+    algo: flag.Algo = DEFAULT_ALGO,
     preset: flag.Preset = Method.preset,
     params: flag.Params = None,
     seed: flag.Seed = Method.seed,
@@ -92,9 +92,9 @@ def separate(
         check_installed()
 
     from bsscli.cli.outcomes import OutcomePrinter
-    from bsscli.runs.batch import choose_executor, run_batch
-    from bsscli.runs.job import Request
-    from bsscli.runs.planning import plan_jobs
+    from bsscli.jobs.batch import choose_executor, run_batch
+    from bsscli.jobs.job import Request
+    from bsscli.jobs.planning import plan_jobs
 
     request = Request(
         options=options,
@@ -104,7 +104,7 @@ def separate(
         skip_existing=skip_existing,
         force=force,
     )
-    output = output or Path("separated", method.algo)
+    output = output or Path("separated", method.name)
     plan = plan_jobs(inputs, output, request, stack=stack, recursive=recursive)
     executor = choose_executor(plan.jobs, processes, scheduler)
     with OutcomePrinter(plan, as_json=as_json, quiet=quiet) as printer:

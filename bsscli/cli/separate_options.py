@@ -9,8 +9,8 @@ import typer
 
 from bsscli.audio.encoding import DEPTHS, FORMATS
 from bsscli.errors import OptionError
-from bsscli.separation.method import PRESETS, UPDATES
-from bsscli.separation.models.table import ALGORITHMS
+from bsscli.methods.catalogue import ALGORITHMS, UPDATES
+from bsscli.recipe.method import PRESETS
 
 
 def _group(title: str) -> Any:

@@ -7,8 +7,8 @@ from string import Template
 from typing import Any
 
 from bsscli.audio.raw import label
-from bsscli.metrics.cells import score_cells
-from bsscli.metrics.crosstalk import HIGH
+from bsscli.evaluation.cells import score_cells
+from bsscli.evaluation.crosstalk import HIGH
 from bsscli.report.axes import duration
 from bsscli.report.convergence import convergence_section
 from bsscli.report.markup import Html, join, tag

@@ -7,8 +7,8 @@ import numpy as np
 import soundfile
 
 from bsscli.audio.writing import WAV_LIMIT, failures_explained
+from bsscli.dsp.views import Decimated
 from bsscli.recording import Recording, read_blocks
-from bsscli.signals.views import Decimated
 
 LOWEST_RATE, HIGHEST_RATE, HIGHEST_PREVIEW_RATE = 8000, 192_000, 48_000
 FAINTEST_PEAK = 0.01

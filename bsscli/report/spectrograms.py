@@ -8,9 +8,9 @@ from matplotlib import colormaps
 from matplotlib.image import imsave
 from numpy.typing import ArrayLike
 
+from bsscli.dsp.stft import Stft
+from bsscli.dsp.views import block_length
 from bsscli.recording import Recording, read_padded
-from bsscli.signals.spectra import frame_length, short_time_spectra
-from bsscli.signals.views import block_length
 
 COLUMNS, ROWS = 1200, 200
 FRAME_SECONDS = 0.05
@@ -22,7 +22,7 @@ _MEL_CORNER = 700  # Hz: the axis is linear below this and logarithmic above
 
 def spectrogram(track: Recording) -> np.ndarray:
     """Mean power as (row, column), the lowest frequency first. `track` is mono, peaking near 1."""
-    frame = frame_length(FRAME_SECONDS, track.sample_rate)
+    frame = Stft.lasting(FRAME_SECONDS, track.sample_rate).window
     frames_per_column = -(-track.length // (COLUMNS * frame))
     hop = -(-track.length // (COLUMNS * frames_per_column))
     frames = -(-track.length // hop)
@@ -33,7 +33,7 @@ def spectrogram(track: Recording) -> np.ndarray:
         columns = column_of[first : first + step]
         start = first * hop + (hop - frame) // 2
         samples = read_padded(track, start, start + (len(columns) - 1) * hop + frame)
-        np.add.at(power, columns, abs(short_time_spectra(samples, frame, hop)[0]) ** 2)
+        np.add.at(power, columns, abs(Stft(frame, hop, frame).analyse_inside(samples)[0]) ** 2)
     return _mel_rows(power.T / np.bincount(column_of), track.sample_rate)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bsscli.dsp.views import Picked, View, block_length
 from bsscli.recording import Recording, read_blocks
-from bsscli.signals.views import Picked, View, block_length
 
 
 class Track(View):

@@ -3,7 +3,7 @@ import json
 from typer.testing import CliRunner
 
 from bsscli.cli.app import app
-from bsscli.separation.method import Method
+from bsscli.recipe.method import Method
 
 
 def test_lists_every_algorithm_with_its_defaults():

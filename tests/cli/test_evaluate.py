@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 
 import bsscli
 from bsscli.cli.app import app
+from bsscli.evaluation.files import check_references
 from bsscli.recording import ArrayRecording
-from bsscli.scoring import check_references
 
 RATE = 8000
 IMAGES = 0.1 * np.random.default_rng(0).standard_normal((2 * RATE, 2, 2))  # (sample, source, mic)

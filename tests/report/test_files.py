@@ -22,9 +22,9 @@ from takes import (
 from typer.testing import CliRunner
 
 from bsscli.cli.app import app
+from bsscli.jobs import separating
 from bsscli.recording import ArrayRecording
 from bsscli.report.previews import write_preview
-from bsscli.runs import single
 
 PLAIN_RESULT = ["run.json", "source_1.wav", "source_2.wav"]
 SCENE = short_scene()
@@ -81,7 +81,7 @@ def test_tracks_play_at_one_safe_gain(gain, depth):
 
 def test_a_missing_extra_is_refused_once_and_before_any_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.setattr(single, "prepare", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr(separating, "separate_recording", lambda *_: pytest.fail("work began"))
     result = separate("mix.wav", write_take("two.wav"), "--report")
     assert result.exit_code == 1
     assert result.stderr.count("pip install '.[report]'") == 1

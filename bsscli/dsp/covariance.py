@@ -1,0 +1,24 @@
+"""The spatial covariance of spectra."""
+
+import numpy as np
+
+from bsscli.kernels.threads import parallel_map
+
+BINS_AT_ONCE = 64
+
+
+def spatial_covariance(spectra: np.ndarray) -> np.ndarray:
+    """The mean over frames of `x xᴴ`: (channel, frame, bin) to (channel, channel, bin).
+
+    It is summed in float64, because close microphones make it nearly singular.
+    """
+    channels, frames, bins = spectra.shape
+    covariance = np.empty((channels, channels, bins), complex)
+
+    def fill_band(start: int) -> None:
+        band = slice(start, start + BINS_AT_ONCE)
+        x = spectra[:, :, band].transpose(2, 0, 1).astype(complex, order="C")
+        covariance[:, :, band] = (x @ x.conj().swapaxes(1, 2)).transpose(1, 2, 0) / frames
+
+    parallel_map(fill_band, range(0, bins, BINS_AT_ONCE))
+    return covariance

@@ -1,0 +1,101 @@
+"""The short-time Fourier transform, and its inverse to the exact length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bsscli.kernels.threads import parallel_map
+
+TAPER_PEDESTALS = {"hann": 0.5, "hamming": 0.54}
+_QUICK_SIZES = np.unique(np.outer(np.outer(2 ** np.arange(4, 28), [1, 3, 9, 27]), [1, 5, 25, 125]))
+
+
+def quick_size(samples: float, *, at_least: bool = False) -> int:
+    """The nearest multiple of 16 whose only prime factors are 2, 3 and 5: quick to transform."""
+    sizes = _QUICK_SIZES[_QUICK_SIZES.searchsorted(samples) :] if at_least else _QUICK_SIZES
+    return int(sizes[abs(sizes - samples).argmin()])
+
+
+@dataclass(frozen=True)
+class Stft:
+    window: int
+    hop: int
+    fft_size: int
+    taper: str = "hann"
+
+    @classmethod
+    def lasting(cls, seconds: float, sample_rate: int, overlap: int = 2) -> "Stft":
+        """The window is the power of two nearest that duration. `overlap` frames cover a sample."""
+        window = 2 ** max(4, round(np.log2(seconds * sample_rate)))
+        return cls(window, window // overlap, window)
+
+    @property
+    def bins(self) -> int:
+        return self.fft_size // 2 + 1
+
+    @property
+    def overlap(self) -> int:
+        """The most frames that cover one sample."""
+        return -(-self.window // self.hop)
+
+    @property
+    def lead(self) -> int:
+        """Zeros put before the signal, so that its first sample is covered like any other."""
+        return self.window - self.hop
+
+    def frames(self, length: int) -> int:
+        return -(-(self.lead + length) // self.hop)
+
+    def analyse(self, signal: np.ndarray) -> np.ndarray:
+        """(sample, channel) to complex64 (channel, frame, bin), which `synthesise` inverts."""
+        return self._transform(signal, self.lead, self.frames(len(signal)))
+
+    def analyse_inside(self, signal: np.ndarray) -> np.ndarray:
+        """For measuring: only the frames that lie wholly inside the signal, but at least one."""
+        frames = max(len(signal) - self.window, 0) // self.hop + 1
+        return self._transform(signal[: (frames - 1) * self.hop + self.window], 0, frames)
+
+    def _transform(self, signal: np.ndarray, lead: int, frames: int) -> np.ndarray:
+        length, channels = signal.shape
+        taper = self._analysis_taper().astype(np.float32)
+        spectra = np.empty((channels, frames, self.bins), np.complex64)
+
+        def analyse_channel(channel: int) -> None:
+            padded = np.zeros((frames - 1) * self.hop + self.window, np.float32)
+            padded[lead : lead + length] = signal[:, channel]
+            segments = sliding_window_view(padded, self.window)[:: self.hop] * taper
+            np.fft.rfft(segments, self.fft_size, norm="ortho", out=spectra[channel])
+
+        parallel_map(analyse_channel, range(channels))
+        return spectra
+
+    def synthesise(self, spectra: np.ndarray, length: int) -> np.ndarray:
+        """(channel, frame, bin) to float32 (sample, channel)."""
+        taper = self._synthesis_taper().astype(np.float32)
+
+        def synthesise_channel(spectrum: np.ndarray) -> np.ndarray:
+            segments = np.fft.irfft(spectrum, self.fft_size, norm="ortho")[:, : self.window]
+            segments *= taper
+            hops = np.zeros((len(segments) + self.overlap, self.hop), np.float32)
+            for shift in range(self.overlap):
+                part = segments[:, shift * self.hop : (shift + 1) * self.hop]
+                hops[shift : shift + len(part), : part.shape[1]] += part
+            return hops.ravel()[self.lead : self.lead + length]
+
+        return np.array(parallel_map(synthesise_channel, spectra)).T
+
+    def taper_overlap(self) -> np.ndarray:
+        """The taper's autocorrelation, 1 at lag 0, laid out in a circle of twice the FFT size."""
+        overlap = np.fft.irfft(abs(np.fft.rfft(self._analysis_taper(), 2 * self.fft_size)) ** 2)
+        return overlap / overlap[0]
+
+    def _analysis_taper(self) -> np.ndarray:
+        pedestal = TAPER_PEDESTALS[self.taper]
+        return pedestal - (1 - pedestal) * np.cos(2 * np.pi * np.arange(self.window) / self.window)
+
+    def _synthesis_taper(self) -> np.ndarray:
+        """The taper that makes overlap-add the least-squares inverse."""
+        taper = self._analysis_taper()
+        phase = np.arange(self.window) % self.hop
+        return taper / np.bincount(phase, taper**2)[phase]

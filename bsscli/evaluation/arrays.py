@@ -1,0 +1,75 @@
+"""`bsscli.evaluate`: scores for arrays."""
+
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bsscli.errors import InputError, OptionError, python_wording
+from bsscli.evaluation.comparison import compare
+from bsscli.evaluation.metrics import find_metric
+from bsscli.evaluation.scores import Scores, SourceScore
+from bsscli.evaluation.tracks import UNKNOWN_RATE, Track
+from bsscli.recording import ArrayRecording
+
+__all__ = ["Scores", "SourceScore", "evaluate"]
+
+
+@python_wording()
+def evaluate(
+    estimates: ArrayLike,
+    references: ArrayLike,
+    *,
+    mixture: ArrayLike | None = None,
+    metric: str = "sources",
+    ref_mic: int = 0,
+) -> Scores:
+    """Pair each reference with an estimate, and give its SDR, SIR and SAR in dB.
+
+    Args:
+        estimates: (sample, source), in any order; (sample,) for one source, or
+            (sample, source, channel) for source images. At least as many as references.
+        references: The true sources, in one of the same shapes.
+        mixture: (sample, channel) or (sample,). Adds the improvements over it.
+        metric: "sources" (BSS Eval v3, which forgives a filter of 512 taps), "images" (which
+            forgives none, scores every channel and adds the ISR) or "si" (which forgives a gain).
+        ref_mic: The channel, from 0, that is scored of the mixture and of source images.
+
+    Raises:
+        InputError: The arrays cannot be compared.
+        OptionError: `metric` or `ref_mic` is wrong.
+    """
+    chosen = find_metric(metric)
+    if not isinstance(ref_mic, Integral) or ref_mic < 0:
+        raise OptionError(f"ref_mic is a channel, counted from 0, not {ref_mic!r}.")
+    baseline = None
+    if mixture is not None:
+        samples = _as_samples(mixture, "mixture", ("sample", "channel"))
+        baseline = Track.whole("mixture", "the mixture", ArrayRecording(samples, UNKNOWN_RATE))
+    return compare(
+        _tracks(estimates, "estimate"), _tracks(references, "reference"), baseline, chosen, ref_mic
+    )
+
+
+def _tracks(sources: ArrayLike, role: str) -> list[Track]:
+    samples = _as_samples(sources, f"{role}s", ("sample", "source", "channel"))
+    return [
+        Track.whole(index, f"{role} {index}", ArrayRecording(samples[:, index], UNKNOWN_RATE))
+        for index in range(samples.shape[1])
+    ]
+
+
+def _as_samples(values: ArrayLike, name: str, axes: tuple[str, ...]) -> np.ndarray:
+    """A real array with all of `axes`, of which the caller may have left out the last ones."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"The {name} must be one array, with signals of one length.") from error
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"The {name} must hold real numbers, not {array.dtype}.")
+    if not 1 <= array.ndim <= len(axes) or not array.size or len(array) < max(array.shape):
+        raise InputError(
+            f"The {name} must be shaped ({', '.join(axes[:2])}), with samples along the first "
+            f"axis, not {array.shape}."
+        )
+    return array.reshape(array.shape + (1,) * (len(axes) - array.ndim))

@@ -1,0 +1,99 @@
+"""What tracks must have in common before they can be compared."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bsscli.errors import InputError, option
+from bsscli.evaluation.metrics import Metric
+from bsscli.evaluation.tracks import UNKNOWN_RATE, Track
+
+# The projection's memory grows with the square of the references' channels: 2 GB at this limit.
+MAX_REFERENCE_CHANNELS = 32
+MAX_ESTIMATES = 64
+# A reverb tail is shorter than both of these; a larger difference means the wrong file.
+MAX_TRIMMED_SHARE = 0.25
+MAX_TRIMMED_SECONDS = 5
+# With fewer samples for each filter tap, the filters explain much of anything by chance.
+MIN_SAMPLES_PER_TAP = 4
+TWIN_CORRELATION = 1 - 1e-6
+
+
+def check_counts(estimates: int, references: Sequence[Track]) -> None:
+    if not references:
+        raise InputError("There is no reference to score against. Give at least one.")
+    if estimates < len(references):
+        raise InputError(
+            f"There are {len(references)} references but only {estimates} "
+            f"estimate{'' if estimates == 1 else 's'}. Give an estimate for every reference."
+        )
+    if estimates > MAX_ESTIMATES:
+        raise InputError(
+            f"There are {estimates} estimates, and the limit is {MAX_ESTIMATES}. "
+            "Score the stems of one recording at a time."
+        )
+    channels = sum(len(reference.channels) for reference in references)
+    if channels > MAX_REFERENCE_CHANNELS:
+        raise InputError(
+            f"The references have {channels} channels in all, and the limit is "
+            f"{MAX_REFERENCE_CHANNELS}. Score fewer sources or microphones."
+        )
+
+
+def check_alike(tracks: Sequence[Track]) -> None:
+    first = tracks[0]
+    for track in tracks[1:]:
+        if track.recording.sample_rate != first.recording.sample_rate:
+            raise InputError(
+                f"{first.name} is at {first.recording.sample_rate} Hz but {track.name} at "
+                f"{track.recording.sample_rate} Hz. Resample one of them."
+            )
+        if len(track.channels) != len(first.channels):
+            raise InputError(
+                f"The images metric compares every channel, but {first.name} has "
+                f"{len(first.channels)} and {track.name} has {len(track.channels)}. "
+                f"Separate with {option('images', True)}, or use the sources metric."
+            )
+
+
+def trim_to_shortest(tracks: Sequence[Track]) -> tuple[list[Track], list[str]]:
+    """The tracks at one length, and a notice if any was cut."""
+    shortest = min(tracks, key=lambda track: track.length)
+    longest = max(tracks, key=lambda track: track.length)
+    if shortest.length == 0:
+        raise InputError(f"{shortest.name} holds no samples, so there is nothing to score.")
+    excess = longest.length - shortest.length
+    rate = longest.recording.sample_rate
+    lengths = (
+        f"{longest.name} has {longest.describe(longest.length)} but "
+        f"{shortest.name} has {shortest.describe(shortest.length)}"
+    )
+    too_long = rate != UNKNOWN_RATE and excess > MAX_TRIMMED_SECONDS * rate
+    if too_long or excess > MAX_TRIMMED_SHARE * longest.length:
+        raise InputError(f"The lengths differ too much: {lengths}. Cut them to the same passage.")
+    notices = [f"{lengths}: all were trimmed to the shorter length."] if excess else []
+    return [replace(track, length=shortest.length) for track in tracks], notices
+
+
+def shortness_notices(references: Sequence[Track], metric: Metric) -> list[str]:
+    first = references[0]
+    needed = MIN_SAMPLES_PER_TAP * metric.taps * len(first.channels) * len(references)
+    if first.length >= needed:
+        return []
+    return [
+        f"With only {first.describe(first.length)} the scores are too high: "
+        f"the {metric.name} metric needs at least {first.describe(needed)} here."
+    ]
+
+
+def check_distinct(references: Sequence[Track], products: np.ndarray) -> None:
+    """Refuse references that differ only in gain, given their inner `products`."""
+    norms = np.sqrt(products.diagonal())
+    twins = np.triu(np.abs(products) > TWIN_CORRELATION * np.outer(norms, norms), k=1)
+    if twins.any():
+        first, second = (references[index].name for index in np.argwhere(twins)[0])
+        raise InputError(
+            f"{first} and {second} are the same signal, so no score can tell them apart. "
+            "Give each source's reference once."
+        )

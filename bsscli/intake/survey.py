@@ -1,0 +1,133 @@
+"""One pass over a recording that finds each channel's level, DC offset and faults."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsscli.dsp.spans import find_runs
+from bsscli.dsp.views import View, block_length
+from bsscli.errors import InputError
+from bsscli.options import Options
+from bsscli.progress import OnProgress
+from bsscli.recording import Recording, read_blocks
+
+CELL_SECONDS = 0.1
+SMALLEST_DC = 0.03  # of the channel's RMS; less does no harm
+CLIPPED_SHARE = 1e-4  # of the samples; an unclipped channel reaches its extremes once
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Arrays are (channel,). Only `peak` is in the recording's units, so nothing overflows."""
+
+    peak: np.ndarray  # the largest magnitude; 1 for a channel of zeros
+    dc: np.ndarray  # in units of `peak`
+    rms: np.ndarray  # in units of `peak`, without the DC offset
+    constant: np.ndarray  # bool
+    clipped: np.ndarray  # the share of samples that are clipped
+    cell: int  # samples
+    powers: np.ndarray  # (cell, channel), in units of the channel's mean power
+
+    @property
+    def decibels(self) -> np.ndarray:
+        return 20 * (np.log10(self.peak) + np.log10(self.rms))
+
+
+def survey_recording(recording: Recording, options: Options, on_progress: OnProgress) -> Survey:
+    """`recording` holds the channels that `options` chose. Refuses NaN and infinity."""
+    cell = max(16, round(CELL_SECONDS * recording.sample_rate))
+    measures, done = [], 0
+    for block in read_blocks(recording, block_length(recording.channels, cell)):
+        _check_finite(block, done, recording.sample_rate, options)
+        whole = len(block) // cell * cell
+        signals = np.ascontiguousarray(block.T)
+        if whole:
+            measures.append(_measure(signals[:, :whole].reshape(len(signals), -1, cell)))
+        if whole < len(block):
+            measures.append(_measure(signals[:, None, whole:]))
+        done += len(block)
+        on_progress("Checking the recording", done, recording.length)
+    return _summarise(np.concatenate(measures, axis=1), cell, recording.length)
+
+
+def _check_finite(block: np.ndarray, start: int, sample_rate: int, options: Options) -> None:
+    finite = np.isfinite(block)
+    if finite.all():
+        return
+    sample, column = divmod(int(finite.argmin()), block.shape[1])
+    channel = options.channels[column] if options.channels else column
+    raise InputError(
+        f"{options.name_channels([channel])} holds "
+        f"{'NaN' if np.isnan(block[sample, column]) else 'infinity'} at "
+        f"{(start + sample) / sample_rate:.3f} s (sample {start + sample}). "
+        "Export the recording again, or replace such samples with silence."
+    )
+
+
+def _measure(cells: np.ndarray) -> np.ndarray:
+    """(channel, cell, sample) -> (measure, cell, channel), as `_summarise` unpacks them."""
+    low, high = cells.min(axis=2), cells.max(axis=2)
+    at_low = np.count_nonzero(cells == low[..., None], axis=2)
+    at_high = np.count_nonzero(cells == high[..., None], axis=2)
+    peak = _peak(low, high)
+    scaled = cells / peak[..., None]
+    mean = scaled.mean(axis=2)
+    scaled -= mean[..., None]
+    deviation = np.sqrt(np.vecdot(scaled, scaled) / cells.shape[2])
+    return np.stack([low, high, at_low, at_high, mean * peak, deviation * peak]).swapaxes(1, 2)
+
+
+def _summarise(measures: np.ndarray, cell: int, length: int) -> Survey:
+    lows, highs, at_low, at_high, means, deviations = measures
+    low, high = lows.min(axis=0), highs.max(axis=0)
+    peak = _peak(low, high)
+    means, variances = means / peak, (deviations / peak) ** 2
+
+    # Digital silence carries no DC offset and says nothing about the level.
+    sounding = (lows != 0).any(axis=1) | (highs != 0).any(axis=1)
+    weights = sounding * np.minimum(cell, length - cell * np.arange(len(lows)))
+    weights = weights / max(weights.sum(), 1)
+    dc = _dc_offset(means, variances, weights[:, None] * ((lows != 0) | (highs != 0)))
+    power = np.maximum(weights @ (variances + (means - dc) ** 2), 1e-32)
+
+    # A channel that never goes below zero rests there; it is not clipped there.
+    at_extremes = (at_low * (lows == low) * (low != 0)).sum(axis=0)
+    at_extremes += (at_high * (highs == high) * (high != 0)).sum(axis=0)
+    clipped = np.where(at_extremes > max(10, CLIPPED_SHARE * length), at_extremes / length, 0)
+    return Survey(peak, dc, np.sqrt(power), low == high, clipped, cell, variances / power)
+
+
+def _dc_offset(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The mean that stays when the sound pauses. A lopsided waveform's own mean is no offset."""
+
+    def average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return (values * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-300)
+
+    power = average(variances, weights)
+    in_pauses = weights / (variances + 1e-4 * power + 1e-100)
+    dc = average(means, in_pauses)
+    stands_out = dc**2 > np.maximum(average(variances, in_pauses) / 4, SMALLEST_DC**2 * power)
+    return dc * stands_out
+
+
+def _peak(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    peak = np.maximum(-low, high)
+    return np.where(peak > 0, peak, 1)
+
+
+class Levelled(View):
+    def __init__(self, recording: Recording, survey: Survey) -> None:
+        super().__init__(recording)
+        self.survey = survey
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        # Channel after channel in memory: NumPy is slow along an axis of two or three.
+        samples = np.array(self.recording.read(start, stop), order="F")
+        samples /= self.survey.peak
+        if self.survey.dc.any():
+            has_dc = np.ones((len(samples), 1), bool)  # digital silence has none
+            for silence in find_runs(np.count_nonzero(samples, axis=1) == 0, shortest=16):
+                has_dc[silence.start : silence.stop] = False
+            samples -= has_dc * self.survey.dc
+        samples /= self.survey.rms
+        return samples

@@ -1,0 +1,75 @@
+"""What a job may do with whatever its folder already holds."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from bsscli.errors import OutputError
+from bsscli.jobs.job import Job
+from bsscli.jobs.record import RunRecord, read_record
+
+InputFiles = list[dict[str, Any]]  # as in RunRecord.input_files
+
+
+def finished_result(job: Job, input_files: InputFiles) -> RunRecord | None:
+    """The folder's result, if it is complete and was made from this input as it is now."""
+    record = read_record(job.folder)
+    if not record or not _is_of_input(record, job.folder, input_files):
+        return None
+    is_current = _digests(record.input_files) == _digests(input_files)
+    is_complete = all((job.folder / name).is_file() for name in record.files)
+    return record if is_current and is_complete else None
+
+
+def check_may_write(job: Job, input_files: InputFiles, names: Iterable[str]) -> None:
+    """Refuse to write these files if something would be lost that is not this input's result."""
+    record = read_record(job.folder)
+    replaced = set(record.files if record else ())
+    in_the_way = {name for name in names if os.path.lexists(job.folder / name)} - replaced
+    for name in sorted(replaced | in_the_way):
+        if name in job.protected:
+            raise _refusal(f"{job.folder / name} is an input, and would be overwritten.")
+        if (job.folder / name).is_dir():
+            raise _refusal(f"{job.folder / name} is a folder, where a file must go.")
+    if job.request.force:
+        return
+    if record and not _is_of_input(record, job.folder, input_files):
+        owner = next((file["path"] for file in record.input_files), None) or "a piped stream"
+        raise _refusal(f"{job.folder} holds the result of another input, {owner}.", can_force=True)
+    if in_the_way:
+        path = job.folder / min(in_the_way)
+        raise _refusal(f"{path} exists, and is not from an earlier run.", can_force=True)
+
+
+def _refusal(cause: str, *, can_force: bool = False) -> OutputError:
+    remedy = "Choose another place with -o" + (", or replace it with --force" if can_force else "")
+    return OutputError(f"{cause} {remedy}.")
+
+
+def _is_of_input(record: RunRecord, folder: Path, input_files: InputFiles) -> bool:
+    """A file is known by its path, also if it moved with its result; a stream by its contents."""
+    if len(record.input_files) != len(input_files):
+        return False
+    for then, now in zip(record.input_files, input_files, strict=True):
+        if then["path"] and now["path"]:
+            is_same = then["path"] == now["path"] or (
+                then["sha256"] == now["sha256"]
+                and _route(record.folder, then["path"]) == _route(folder.resolve(), now["path"])
+            )
+        else:
+            is_same = then["sha256"] == now["sha256"]
+        if not is_same:
+            return False
+    return True
+
+
+def _route(folder: str | Path, path: str) -> str:
+    try:
+        return os.path.relpath(path, folder)
+    except ValueError:  # on another drive
+        return path
+
+
+def _digests(input_files: InputFiles) -> list[str]:
+    return [file["sha256"] for file in input_files]

@@ -1,0 +1,73 @@
+"""Writing a separation's stems, block by block, none of them clipped."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from bsscli.audio.encoding import Encoding
+from bsscli.audio.writing import AudioWriter
+from bsscli.pipeline.rendering import Stems
+from bsscli.progress import OnProgress
+
+_HEADROOM = 10 ** (-0.1 / 20)
+_FEWEST_STEPS = 64  # a peak of fewer integer steps than this drowns in rounding
+
+
+class StemFiles(NamedTuple):
+    names: list[str]
+    gain: float
+    notices: list[str]
+
+
+def stem_names(count: int, encoding: Encoding) -> list[str]:
+    return [f"source_{number}.{encoding.format}" for number in range(1, count + 1)]
+
+
+def write_stems(
+    stems: Stems, folder: Path, encoding: Encoding, on_progress: OnProgress
+) -> StemFiles:
+    """Most stems fit as they are, so they are written at once, and again only if they do not."""
+    names = stem_names(stems.count, encoding)
+    paths = [folder / name for name in names]
+    ceiling = float(np.finfo(np.float32).max) if encoding.is_float else 1.0
+    peak = _write(stems, paths, encoding, 1.0, on_progress)
+    gain, notices = 1.0, []
+    if peak > ceiling:
+        gain = _HEADROOM * ceiling / peak
+        _write(stems, paths, encoding, gain, on_progress)
+        notices.append(
+            f"A stem peaks at {peak:.3g}, so all were lowered by {-20 * np.log10(gain):.2f} dB "
+            f"(a gain of {gain:.4g}) to keep it from clipping."
+        )
+    elif not encoding.is_float and peak * 2 ** (encoding.bits - 1) < _FEWEST_STEPS:
+        notices.append(
+            f"The stems peak at only {peak:.3g}, which {encoding.bits} bits barely resolve. "
+            "Use WAV with --depth float."
+        )
+    return StemFiles(names, gain, notices)
+
+
+def _write(
+    stems: Stems, paths: list[Path], encoding: Encoding, gain: float, on_progress: OnProgress
+) -> float:
+    """Returns the peak of all stems before the gain."""
+    peak, done = 0.0, 0
+    with ExitStack() as stack:
+        writers: list[AudioWriter] = []
+        for block in stems.blocks():
+            block = block.reshape(len(block), stems.count, -1)  # (sample, source, channel)
+            shape = {"channels": block.shape[2], "length": stems.length}
+            writers = writers or [
+                stack.enter_context(
+                    AudioWriter(path, encoding, sample_rate=stems.sample_rate, **shape)
+                )
+                for path in paths
+            ]
+            for source, writer in enumerate(writers):
+                writer.write(gain * block[:, source])
+            peak = max(peak, float(block.max()), -float(block.min()))
+            done += len(block)
+            on_progress("Writing stems", done, stems.length)
+    return peak

@@ -1,0 +1,1 @@
+"""Compiled inner loops, their memory layout, and threads. Each is tested against plain NumPy."""

@@ -1,0 +1,72 @@
+"""The Sinkhorn methods of J. Wang, S. Guan, N. Dobigeon and J. Chen (2025), arXiv 2502.18182.
+
+In every frame, optimal transport (`methods/transport.py`) moves mass between the model's variance
+`a` and the source's power `b`. One marginal of the plan `Q` then takes the power's place.
+"""
+
+import numpy as np
+
+from bsscli.methods.models.base import VARIANCE_FLOOR, Params, Seed, SourceModel
+from bsscli.methods.models.ilrma import Ilrma
+from bsscli.methods.transport import Transport
+
+
+class SinkhornIva(SourceModel):
+    """sIVA, Algorithm 2: `a` is the frame's mean power, and the variance is `Q 1`."""
+
+    def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
+        super().__init__(params, shape, seed)
+        self.transport, self.scale = _transport_for(params), MassScale(params)
+
+    def update(self, power: np.ndarray) -> np.ndarray:
+        level = power.mean(axis=1, keepdims=True)
+        a, b = self.scale.to_mass(level), self.scale.to_mass(power)
+        marginal = self.transport.model_marginal_of_level(a, b)
+        self.variance = self.scale.to_power(marginal) + VARIANCE_FLOOR
+        return self.variance
+
+
+class SinkhornIlrma(Ilrma):
+    """sILRMA, Algorithm 3: `a` is the NMF's `R`, and the NMF is then fitted to `Q' 1`.
+
+    `update` is the algorithm's steps for one source. Its demixing steps are `Engine.iterate`.
+    """
+
+    def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
+        super().__init__(params, shape, seed)
+        self.transport, self.scale = _transport_for(params), MassScale(params)
+
+    def update(self, power: np.ndarray) -> np.ndarray:
+        a, b = self.scale.to_mass(self.low_rank), self.scale.to_mass(power)
+        marginal = self.transport.power_marginal(a, b)
+        return super().update(self.scale.to_power(marginal))
+
+    def settle(self, power: np.ndarray, steps: int) -> None:
+        for _ in range(steps):
+            super().update(power)  # transport towards a random model would only throw power away
+
+
+class MassScale:
+    """From power to the mass that is transported, `(scale · P)^(r/2)`, and back."""
+
+    def __init__(self, params: Params) -> None:
+        self.scale = params["scale"]
+        self.order = params["r"] / 2
+
+    def to_mass(self, power: np.ndarray) -> np.ndarray:
+        mass = power if self.scale == 1 else power * self.scale
+        return mass if self.order == 1 else mass**self.order
+
+    def to_power(self, mass: np.ndarray) -> np.ndarray:
+        """Unbalanced transport does not keep the total, so the mean is set back to 1."""
+        power = mass if self.order == 1 else mass ** (1 / self.order)
+        return power / max(power.mean(), np.finfo(power.dtype).tiny)
+
+
+def _transport_for(params: Params) -> Transport:
+    return Transport(
+        sharpness=params["lambda"],
+        fidelity=params["gamma"],
+        iterations=params["inner"],
+        logarithmic=params["cost"] == "log",
+    )

@@ -1,0 +1,42 @@
+"""Single bins: each takes the order in which its envelopes best match those of the bins around."""
+
+from itertools import permutations
+
+import numpy as np
+
+from bsscli.kernels.smoothing import sum_of_neighbours
+from bsscli.methods.permutation.cues import Cues, unit
+
+PASSES = 2
+REACHES_HERTZ = (30, 250)  # a partial, and a formant
+WHOLE_SPECTRUM_WEIGHT = 0.5
+# A change must beat chance: the correlation of unrelated envelopes is near 1 / sqrt(frames).
+EVIDENCE = 1.0
+MOST_ENUMERATED = 4  # sources; past this, N! orders cost more than an assignment solver
+
+
+def order_bins(cues: Cues) -> np.ndarray:
+    bins, sources, frames = cues.envelopes.shape
+    order = np.tile(np.arange(sources), (bins, 1))
+    inertia = EVIDENCE / np.sqrt(frames) * np.eye(sources)
+    for _ in range(PASSES):
+        envelopes = cues.reordered(order).envelopes
+        expected = np.tile(WHOLE_SPECTRUM_WEIGHT * unit(envelopes.sum(axis=0)), (bins, 1, 1))
+        for hertz in REACHES_HERTZ:
+            reach = max(3, round(hertz / cues.bin_hertz))
+            expected += unit(
+                sum_of_neighbours(envelopes.reshape(bins, -1), reach).reshape(expected.shape)
+            )
+        order = best_orders(expected @ cues.envelopes.swapaxes(1, 2) + inertia)
+    return order
+
+
+def best_orders(scores: np.ndarray) -> np.ndarray:
+    """For each (place, output) matrix of scores, the order with the highest total."""
+    sources = scores.shape[1]
+    if sources > MOST_ENUMERATED:
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
+        return np.array([linear_sum_assignment(score, maximize=True)[1] for score in scores])
+    orders = np.array(list(permutations(range(sources))))
+    return orders[scores[:, np.arange(sources), orders].sum(axis=2).argmax(axis=1)]

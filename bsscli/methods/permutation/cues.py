@@ -1,0 +1,41 @@
+"""What the outputs of different bins have in common when they are the same source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsscli.methods.engine import Engine
+
+MAX_MICROPHONES = 4  # whose pairs give the direction; more add time and little else
+
+
+@dataclass(frozen=True)
+class Cues:
+    envelopes: np.ndarray  # (bin, source, frame): when it dominates the bin; centred, unit length
+    phasors: np.ndarray  # (bin, source, microphone pair): its phase difference, at unit length
+    bin_hertz: float
+
+    def reordered(self, order: np.ndarray) -> "Cues":
+        bins = np.arange(len(order))[:, None]
+        return Cues(self.envelopes[bins, order], self.phasors[bins, order], self.bin_hertz)
+
+
+def measure_cues(engine: Engine, bin_hertz: float) -> Cues:
+    engine.demix()
+    mixing = engine.mixture.projection_back(engine.rows)  # (channel, source, bin)
+
+    shares = np.sqrt(engine.power[: engine.sources])
+    shares *= np.linalg.norm(mixing, axis=0)[:, None].astype(np.float32)
+    shares /= shares.sum(axis=0)
+    shares -= shares.mean(axis=1, keepdims=True)
+    envelopes = unit(np.ascontiguousarray(shares.transpose(2, 0, 1)))
+
+    spread = np.linspace(0, len(mixing) - 1, min(len(mixing), MAX_MICROPHONES)).astype(int)
+    first, second = (spread[ends] for ends in np.triu_indices(len(spread), 1))
+    phasors = np.exp(1j * np.angle(mixing[first] * mixing[second].conj())).T
+    return Cues(envelopes, phasors, bin_hertz)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scaled to length 1 along the last axis."""
+    return vectors / np.sqrt(np.einsum("...t,...t->...", vectors, vectors) + 1e-20)[..., None]

@@ -1,0 +1,86 @@
+"""Step 2: learn from the mixture how to take it apart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bsscli.dsp.processors import Place, Processed, Separator
+from bsscli.errors import InputError, option
+from bsscli.intake.excerpt import Excerpt
+from bsscli.options import Options
+from bsscli.pipeline.inspecting import Intake
+from bsscli.progress import OnProgress
+from bsscli.recipe.fitting import fit_filters
+from bsscli.recipe.method import Method
+from bsscli.recipe.presets import check_fits
+from bsscli.recipe.stages import StageReport
+from bsscli.recording import Recording
+
+WINDOWS_PER_CHANNEL = 4  # in an excerpt that is too short for the preset's own window
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    mixture: Recording  # what the separator is applied to
+    separator: Separator
+    stages: tuple[StageReport, ...]
+    settings: dict[str, Any]
+    notices: list[str] = field(default_factory=list)
+
+    def separated(self, places: Sequence[Place]) -> Recording:
+        """The whole length, with a channel for each place."""
+        return Processed(self.mixture, self.separator.heard_at(places))
+
+
+def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
+    mixture, excerpt, rate = intake.mixture, intake.excerpt, intake.mixture.sample_rate
+    sources = options.sources or mixture.channels
+    check_fits(options.method, rate, mixture.length, mixture.channels, sources)
+    filters, stages = fit_filters(
+        excerpt.samples,
+        rate,
+        _method_for(excerpt, rate, options.method, sources),
+        sources=sources,
+        ref_mic=intake.reference,
+        on_progress=on_progress,
+    )
+    settings = _settings(options.method, sources, stages)
+    return Fit(mixture=mixture, separator=filters, stages=stages, settings=settings)
+
+
+def _method_for(excerpt: Excerpt, sample_rate: int, method: Method, sources: int) -> Method:
+    """The user's method, with a shorter window if memory leaves too little for the preset's."""
+    length, channels = excerpt.samples.shape
+    try:
+        check_fits(method, sample_rate, length, channels, sources)
+    except InputError as error:
+        if not excerpt.is_selection:
+            raise InputError(f"the part with sound on it is {error}") from None
+        if method.window or method.hop or method.fft_size:
+            raise InputError(
+                f"the window is too long for the {length / sample_rate:.3g} s of {channels} "
+                f"channels that fit in memory. Choose a shorter {option('window')} or fewer "
+                f"{option('channels')}."
+            ) from None
+        return replace(method, window=2 ** int(np.log2(length / (WINDOWS_PER_CHANNEL * channels))))
+    return method
+
+
+def _settings(method: Method, sources: int, stages: tuple[StageReport, ...]) -> dict[str, Any]:
+    """The transform is that of the final filters; the iterations are the chosen algorithm's."""
+    last = stages[-1]
+    own = next((stage for stage in reversed(stages) if stage.algo == method.name), last)
+    return {
+        "algo": method.name,
+        "preset": method.preset,
+        "params": method.settings,
+        "window": last.window,
+        "hop": last.hop,
+        "fft_size": last.fft_size,
+        "iterations": method.iterations or own.iterations,
+        "update": own.update,
+        "seed": method.seed,
+        "sources": sources,
+    }

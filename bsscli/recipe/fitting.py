@@ -1,0 +1,79 @@
+"""From a mixture to fixed filters: the recipe's stages, run one after another on the engine."""
+
+from itertools import groupby
+
+import numpy as np
+
+from bsscli.dsp.filters import FixedFilters, peak_gain
+from bsscli.kernels import matrices
+from bsscli.kernels.jit import announcing_compilation
+from bsscli.kernels.threads import worker_threads
+from bsscli.methods.engine import Engine
+from bsscli.progress import OnProgress, ignore_progress
+from bsscli.recipe.bands import find_bands
+from bsscli.recipe.handover import anchored_rows, choose_anchors, regrid, start_engine
+from bsscli.recipe.method import Method
+from bsscli.recipe.presets import plan_stages
+from bsscli.recipe.stages import Stage, StageReport, run_stage
+
+TAPER_POWER = 3 / 8  # of a Hann window: what the spectra keep of the signal's power
+
+
+def fit_filters(
+    signal: np.ndarray,
+    sample_rate: int,
+    method: Method,
+    *,
+    sources: int,
+    ref_mic: int = 0,
+    on_progress: OnProgress = ignore_progress,
+) -> tuple[FixedFilters, tuple[StageReport, ...]]:
+    """Fit filters to a finite (sample, channel) signal, whatever each channel's gain."""
+    stages = plan_stages(method, sample_rate, len(signal), signal.shape[1], sources)
+    stft = stages[-1].stft
+    signal = signal / peak_gain(signal)
+    gains = (TAPER_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
+    signal *= gains
+    rng = np.random.default_rng(method.seed)
+    with announcing_compilation(on_progress), worker_threads(signal.shape[1]):
+        engine, reports = _climb(stages, signal, sample_rate, sources, ref_mic, rng, on_progress)
+        demixing, mixing = _filters(engine, stft.bins)
+    return FixedFilters(stft, demixing * gains[:, None], mixing / gains[:, None, None]), reports
+
+
+def _climb(
+    stages: list[Stage],
+    signal: np.ndarray,
+    sample_rate: int,
+    sources: int,
+    ref_mic: int,
+    rng: np.random.Generator,
+    on_progress: OnProgress,
+) -> tuple[Engine, tuple[StageReport, ...]]:
+    """Stages that see the same spectra share an engine, and hand their filters to the next."""
+    rungs = [list(rung) for _, rung in groupby(stages, lambda stage: (stage.stft, stage.band))]
+    reports, rows, bands = [], None, None
+    for index, rung in enumerate(rungs):
+        stft = rung[0].stft
+        spectra = stft.analyse(signal)
+        bands = bands or find_bands(spectra, sample_rate)
+        engine = start_engine(spectra[..., : bands.bins(rung[0].band, stft.bins)], sources, rows)
+        del spectra
+        reports += [
+            run_stage(stage, engine, sample_rate, ref_mic, rng, on_progress) for stage in rung
+        ]
+        if rung is not rungs[-1]:
+            rows = anchored_rows(engine, choose_anchors(engine, ref_mic))
+            rows = regrid(rows, stft, rungs[index + 1][0].stft)
+            del engine  # before the next one takes as much memory again
+    return engine, tuple(reports)
+
+
+def _filters(engine: Engine, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Demixing and mixing for all bins. Empty bands pass as they are."""
+    mixture, rows = engine.mixture, engine.rows
+    passing = matrices.identity(mixture.channels, bins - mixture.bins)[: engine.sources]
+    return (
+        np.concatenate([rows, passing], axis=2),
+        np.concatenate([mixture.projection_back(rows), matrices.adjoint(passing)], axis=2),
+    )

@@ -1,0 +1,33 @@
+"""Models that refine a separation which is already roughly right. They cannot start one."""
+
+import numpy as np
+
+from bsscli.kernels.smoothing import smooth_bins
+from bsscli.methods.models.base import SourceModel
+
+FLOOR = 2e-4  # of a bin's mean power
+# Under 1, so that no frame gets all the weight for having happened to be quiet.
+COMPRESSION = 0.85
+
+
+class LocalPower(SourceModel):
+    """The variance is the source's own power, averaged over the `reach` nearest bins each way.
+
+    With a long window there are too few frames to learn NMF bases from, but many bins to a partial.
+    """
+
+    def update(self, power: np.ndarray) -> np.ndarray:
+        level = power.mean(axis=0)
+        shape = np.log(smooth_bins(power / level, self.params["reach"]) + FLOOR)
+        self.variance = np.exp(COMPRESSION * shape) * level
+        return self.variance
+
+
+class Guided(SourceModel):
+    """A variance (frame, 1) that is given, as `params["variance"]`."""
+
+    sees_bins = False
+
+    def update(self, power: np.ndarray) -> np.ndarray:
+        self.variance = self.params["variance"]
+        return self.variance

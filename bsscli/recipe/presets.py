@@ -1,0 +1,103 @@
+"""The presets: which stages to run on a recording of a given rate and size."""
+
+from dataclasses import replace
+
+from bsscli.dsp.stft import Stft
+from bsscli.errors import InputError
+from bsscli.methods.mixture import outputs_for
+from bsscli.methods.models.auxiva import AuxIva
+from bsscli.methods.permutation import MIN_FRAMES
+from bsscli.recipe import windows
+from bsscli.recipe.local_models import LocalPower
+from bsscli.recipe.method import Method
+from bsscli.recipe.stages import Stage
+
+PAPER_ITERATIONS = 100
+WARM_ITERATIONS = 20
+MODEL_ITERATIONS = 10
+REFINING_ITERATIONS = 4
+SETTLING_STEPS = 10
+CONVERGED = 1e-4  # change of the cost in one iteration
+LOCAL_HERTZ = 20  # each way: about a partial's width
+LONG_WINDOW = 0.7  # seconds; past it an envelope is too smeared to tell the sources' order by
+MATRIX_BUDGET = 2**23  # window x the numbers in one bin's matrices
+
+
+def plan_stages(
+    method: Method, sample_rate: int, length: int, channels: int, sources: int
+) -> list[Stage]:
+    """Raises if the recording is too short, or the transform makes no sense."""
+    outputs = outputs_for(channels, sources)
+    windows_needed = outputs + 1  # each bin needs more independent frames than it has unknowns
+    if method.preset == "paper":
+        stft = windows.paper_stft(method, sample_rate)
+        stages = [_chosen_stage(method, stft, "ip", PAPER_ITERATIONS)]
+        shortest = stft.window
+    else:
+        limit = MATRIX_BUDGET / max(channels**2, sources * outputs**2 / 4)
+        ladder = windows.ladder(method, sample_rate, length / windows_needed, limit)
+        stages = _auto_stages(method, ladder, sample_rate, length)
+        shortest = windows.users_window(method, sample_rate) or min(
+            ladder[-1].window, int(windows.SHORTEST_TOP * sample_rate)
+        )
+    if length < (needed := windows_needed * shortest):
+        raise InputError(
+            f"too short to separate: {length / sample_rate:.3g} s, "
+            f"and it needs {needed / sample_rate:.3g} s."
+        )
+    return stages
+
+
+def check_fits(
+    method: Method, sample_rate: int, length: int, channels: int, sources: int | None = None
+) -> None:
+    """Raise whatever `plan_stages` would, before any work is done."""
+    plan_stages(method, sample_rate, length, channels, sources or channels)
+
+
+def _chosen_stage(method: Method, stft: Stft, update: str, iterations: int) -> Stage:
+    """The user's algorithm. Their own update and iterations go before the preset's."""
+    return Stage(
+        name=method.name,
+        algo=method.name,
+        model=method.model,
+        params=method.settings,
+        stft=stft,
+        update=method.update or update,
+        iterations=method.iterations or iterations,
+    )
+
+
+def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: int) -> list[Stage]:
+    """Tell the sources apart on the lowest rung, then refine the filters on each one above."""
+    chosen = _chosen_stage(method, ladder[0], "ip2", MODEL_ITERATIONS)
+    chosen = replace(chosen, band="lead", settling=SETTLING_STEPS, reorder=True)
+    warm_start = replace(
+        chosen,
+        name="warm start",
+        algo="auxiva",
+        model=AuxIva,
+        params={"contrast": "gauss"},
+        iterations=WARM_ITERATIONS,
+        settling=0,
+        tolerance=CONVERGED,
+    )
+    stages = [warm_start, chosen]
+    for stft in ladder[1:] or ladder:
+        seconds = stft.window / sample_rate
+        can_reorder = seconds < LONG_WINDOW and stft.frames(length) >= MIN_FRAMES
+        stages.append(
+            Stage(
+                name=f"refining at {1000 * seconds:.0f} ms",
+                algo="local",
+                model=LocalPower,
+                params={"reach": max(2, round(LOCAL_HERTZ * stft.fft_size / sample_rate))},
+                stft=stft,
+                update=chosen.update,
+                iterations=REFINING_ITERATIONS,
+                band="occupied",
+                reorder=can_reorder,
+                blend=not can_reorder,
+            )
+        )
+    return stages

@@ -1,0 +1,65 @@
+"""Which transforms a preset uses, for a given sample rate and length."""
+
+from bsscli.dsp.stft import Stft, quick_size
+from bsscli.errors import OptionError
+from bsscli.recipe.method import Method
+
+MIN_WINDOW = 16
+MAX_REDUNDANCY = 32  # fft_size / hop; memory grows with it
+
+# In seconds. Short windows have the frames to tell sources apart; long ones can undo an echo.
+PAPER_WINDOW = 0.032
+# Each rung, and the seconds of recording per unknown from which it pays.
+RUNGS = {0.125: 0, 0.25: 0, 0.5: 0.75, 1.0: 1.5, 2.0: 8}
+SHORTEST_TOP = 0.25
+MIN_STEP = 1.4  # between one rung and the next
+
+
+def paper_stft(method: Method, sample_rate: int) -> Stft:
+    """512 samples, hop 256 and FFT size 1024 at 16 kHz."""
+    papers = max(round(PAPER_WINDOW * sample_rate), MIN_WINDOW)
+    window = method.samples("window", sample_rate) or papers
+    fft_size = max(window, 2 * min(window, papers))
+    return _with_overrides(Stft(window, window // 2, fft_size, "hamming"), method, sample_rate)
+
+
+def ladder(method: Method, sample_rate: int, room: float, limit: float) -> list[Stft]:
+    """Rising windows, up to the user's or to the longest that `room` samples per unknown allow.
+
+    `limit` is the longest that memory allows.
+    """
+    seconds = max(rung for rung, needed in RUNGS.items() if needed * sample_rate <= room)
+    top = users_window(method, sample_rate) or quick_size(min(seconds * sample_rate, limit))
+    below = sorted({quick_size(rung * sample_rate) for rung in RUNGS})
+    return [
+        *(_hann(window) for window in below if MIN_STEP * window < top),
+        _with_overrides(_hann(top), method, sample_rate),
+    ]
+
+
+def users_window(method: Method, sample_rate: int) -> int | None:
+    """Under `auto`, an FFT size or a hop given alone says which window the user has in mind."""
+    window, fft_size, hop = (method.samples(n, sample_rate) for n in ("window", "fft_size", "hop"))
+    return window or fft_size or (4 * hop if hop else None)
+
+
+def _hann(window: int) -> Stft:
+    return Stft(window, window // 4, window)
+
+
+def _with_overrides(preset: Stft, method: Method, sample_rate: int) -> Stft:
+    """The preset's transform with the user's hop and FFT size, if they go together."""
+    window = preset.window
+    hop = method.samples("hop", sample_rate) or preset.hop
+    fft_size = method.samples("fft_size", sample_rate) or preset.fft_size
+    if window < MIN_WINDOW:
+        raise OptionError(f"window must be at least {MIN_WINDOW} samples, not {window}.")
+    if hop > 0.75 * window:
+        raise OptionError(f"hop ({hop}) must be at most three quarters of the window ({window}).")
+    if fft_size < window:
+        raise OptionError(f"fft_size ({fft_size}) must be at least the window ({window}).")
+    if fft_size > MAX_REDUNDANCY * hop:
+        raise OptionError(
+            f"hop ({hop}) must be at least 1/{MAX_REDUNDANCY} of fft_size ({fft_size})."
+        )
+    return Stft(window, hop, fft_size, preset.taper)

@@ -1,1 +1,0 @@
-"""Source models: one small file each, and the table that names them."""
