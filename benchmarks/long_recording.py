@@ -28,8 +28,7 @@ POOL_SECONDS = 12
 
 def write_recording(path: Path, seconds: int, rate: int, channels: int, sources: int) -> np.ndarray:
     """Write it a second at a time. Returns the brief talker as the first microphone hears them."""
-    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-    from scenes import make_scene
+    from scenes import make_scene  # SciPy would count towards the command's peak memory
 
     pool = make_scene(sources, channels, seconds=POOL_SECONDS, rate=rate, t60=0.2).images
     brief = pool[: BRIEF_SECONDS * rate, -1]

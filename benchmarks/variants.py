@@ -1,15 +1,10 @@
 """Mixtures made from a given one: kinds that fixed filters cannot separate, and deceptive ones."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 from cases import Case
+from scenes import SPEED_OF_SOUND, room_response
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from scenes import SPEED_OF_SOUND, room_response
 
 SPACING, T60 = 0.08, 0.25  # metres between the two microphones; seconds
 STEPS = 20  # places on a moving source's way

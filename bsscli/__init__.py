@@ -8,6 +8,8 @@ from bsscli.errors import BsscliError, InputError, MissingExtraError, OptionErro
 if TYPE_CHECKING:
     from bsscli.api import Separation, separate
     from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
+    from bsscli.methods.models.base import SourceModel
+    from bsscli.spectra import SpectraSeparation, separate_spectra
 
 __version__ = "0.1.0"
 __all__ = [
@@ -18,15 +20,21 @@ __all__ = [
     "OutputError",
     "Scores",
     "Separation",
+    "SourceModel",
     "SourceScore",
+    "SpectraSeparation",
     "evaluate",
     "separate",
+    "separate_spectra",
 ]
 
 # Imported on first use, so that `bsscli --help` does not wait for the numerical libraries.
 _LAZY_MODULES = {
     "Separation": "bsscli.api",
     "separate": "bsscli.api",
+    "SpectraSeparation": "bsscli.spectra",
+    "separate_spectra": "bsscli.spectra",
+    "SourceModel": "bsscli.methods.models.base",
     "Scores": "bsscli.evaluation.arrays",
     "SourceScore": "bsscli.evaluation.arrays",
     "evaluate": "bsscli.evaluation.arrays",

@@ -63,6 +63,11 @@ def separate(
 ) -> Separation:
     """Separate a recording from several microphones into its sources.
 
+    In every frequency bin the microphones are taken to hear `x = A s`, where `s` are independent
+    sources. A demixing `D` is fitted so that `y = D x` are independent too, and source `n` is
+    returned as `inverse(D)[ref_mic, n] · y[n]`. The default model is sILRMA: J. Wang, S. Guan,
+    N. Dobigeon and J. Chen (2025), arXiv 2502.18182.
+
     Options are those of `bsscli separate`, except that channels count from 0. Where they are
     `None`, the preset or the mixture decides.
 
@@ -88,6 +93,13 @@ def separate(
     Raises:
         OptionError: An option is wrong, whatever the mixture.
         InputError: This mixture cannot be separated.
+
+    Example:
+        >>> import numpy as np, soundfile, bsscli
+        >>> mixture, rate = soundfile.read("sample_audio/two_talkers/mix.wav")
+        >>> stems = bsscli.separate(mixture, rate).sources
+        >>> stems.shape[1], np.allclose(stems.sum(axis=1), mixture[:, 0], atol=1e-4)
+        (2, True)
     """
     method = Method(
         algo=algo,

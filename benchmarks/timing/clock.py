@@ -1,15 +1,11 @@
 """Timing on a noisy machine: rivals take turns, and the median counts."""
 
-import sys
 import time
 from collections.abc import Callable, Mapping
 from functools import cache
-from pathlib import Path
 from statistics import median
 
 from cases import Case
-
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from scenes import make_scene
 
 

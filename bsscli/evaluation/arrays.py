@@ -26,6 +26,14 @@ def evaluate(
 ) -> Scores:
     """Pair each reference with an estimate, and give its SDR, SIR and SAR in dB.
 
+    An estimate is split into its `target`, which its own reference explains, the `interference`
+    that the other references explain, and the remaining `artifacts`. Then
+
+        SDR = 10 log10(|target|² / |interference + artifacts|²),
+
+    and SIR and SAR count one error each: E. Vincent, R. Gribonval and C. Févotte, "Performance
+    measurement in blind audio source separation", IEEE TASLP 14(4), 2006.
+
     Args:
         estimates: (sample, source), in any order; (sample,) for one source, or
             (sample, source, channel) for source images. At least as many as references.
@@ -38,6 +46,14 @@ def evaluate(
     Raises:
         InputError: The arrays cannot be compared.
         OptionError: `metric` or `ref_mic` is wrong.
+
+    Example:
+        >>> import numpy as np, bsscli
+        >>> references = np.random.default_rng(0).standard_normal((50_000, 2))
+        >>> estimates = references @ [[0.1, 1], [1, 0.1]]  # swapped, each with a tenth of the other
+        >>> scores = bsscli.evaluate(estimates, references)
+        >>> [(score.estimate, round(score.sir)) for score in scores.sources]
+        [(1, 20), (0, 20)]
     """
     chosen = find_metric(metric)
     if not isinstance(ref_mic, Integral) or ref_mic < 0:
