@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Real
-from typing import Any, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,10 +56,13 @@ def separate(
     iterations: int | None = None,
     update: str | None = None,
     seed: int = 0,
-    sources: int | None = None,
+    sources: int | Literal["auto"] | None = None,
     channels: Iterable[int] | None = None,
     ref_mic: int | None = None,
     images: bool = False,
+    motion: str = "auto",
+    denoise: bool = False,
+    dereverb: bool = False,
 ) -> Separation:
     """Separate a recording from several microphones into its sources.
 
@@ -85,10 +88,14 @@ def separate(
         iterations: Of the source model.
         update: The demixing update: "ip", "ip2" or "iss".
         seed: The same seed gives the same samples.
-        sources: How many there are; by default, one for each usable channel.
+        sources: How many there are, or "auto" to count them. By default, one for each usable
+            channel. With more than that, a spatial mixture model runs in place of `algo`.
         channels: The channels to use; by default, all.
         ref_mic: The channel that the sources are heard at; by default, the first one used.
         images: Also return each source as every channel hears it.
+        motion: Whether the filters follow changes: "still", "moving", or "auto" to find out.
+        denoise: Also suppress noise and what is left of the other sources.
+        dereverb: Also remove late echo.
 
     Raises:
         OptionError: An option is wrong, whatever the mixture.
@@ -112,12 +119,17 @@ def separate(
         update=update,
         seed=seed,
     )
+    is_counted = isinstance(sources, str) and sources.strip().lower() == "auto"
     options = Options(
         method=method,
-        sources=sources,
+        sources=None if is_counted else cast("int | None", sources),
+        count_sources=is_counted,
         channels=cast("tuple[int, ...] | None", channels),
         ref_mic=ref_mic,
         images=bool(images),
+        motion=motion,
+        denoise=bool(denoise),
+        dereverb=bool(dereverb),
     )
     recording = ArrayRecording(_checked_samples(mixture), _checked_rate(sample_rate))
     try:

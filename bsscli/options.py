@@ -5,16 +5,24 @@ from dataclasses import dataclass, field
 from numbers import Integral
 
 from bsscli.errors import OptionError, option
+from bsscli.methods.catalogue import Choice
 from bsscli.recipe.method import Method
+
+MOTIONS = ("auto", "still", "moving")
+MAX_SOURCES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: Method = field(default_factory=Method)
     sources: int | None = None  # None: as many as there are usable channels
+    count_sources: bool = False  # in place of `sources`: as many as can be heard
     channels: tuple[int, ...] | None = None  # None: all of them
     ref_mic: int | None = None  # a channel of the recording; None: the first of `channels`
     images: bool = False
+    motion: str = "auto"
+    denoise: bool = False
+    dereverb: bool = False
     # `channels` and `ref_mic` count from 0. Messages and settings count from this instead.
     count_from: int = 0
 
@@ -31,6 +39,18 @@ class Options:
                 f"{given} is not among the chosen {self.name_channels(self.channels)}. "
                 "Choose one that is."
             )
+        object.__setattr__(self, "motion", self._checked_motion())
+
+    def _checked_motion(self) -> str:
+        motion = Choice(option("motion"), MOTIONS, "whether the filters follow changes").parse(
+            self.motion
+        )
+        if motion == "moving" and self.method.preset == "paper":
+            raise OptionError(
+                f"{option('preset', 'paper')} has fixed filters, so it cannot go with "
+                f"{option('motion', 'moving')}. Drop one of them."
+            )
+        return motion
 
     def name_channels(self, channels: Iterable[int]) -> str:
         """Channels as the user counts them: "channel 2", "channels 1, 2 and 4"."""
@@ -61,6 +81,8 @@ def _source_count(value: object) -> int:
     count = _whole_number(option("sources"), value)
     if count < 1:
         raise OptionError(f"{option('sources')} must be at least 1, not {count}.")
+    if count > MAX_SOURCES:
+        raise OptionError(f"{option('sources')} must be at most {MAX_SOURCES}, not {count}.")
     return count
 
 

@@ -42,7 +42,10 @@ def separate(
     sources: flag.Sources = None,
     channels: flag.Channels = None,
     ref_mic: flag.RefMic = None,
+    motion: flag.Motion = Options.motion,
     stack: flag.Stack = False,
+    denoise: flag.Denoise = False,
+    dereverb: flag.Dereverb = False,
     output: flag.Output = None,
     format: flag.Format = Encoding.format,
     depth: flag.Depth = None,
@@ -73,12 +76,17 @@ def separate(
         update=update,
         seed=seed,
     )
+    is_counted = sources is not None and sources.strip().lower() == "auto"
     options = Options(
         method=method,
-        sources=sources,
+        sources=None if sources is None or is_counted else flag.parse_sources(sources),
+        count_sources=is_counted,
         channels=None if channels is None else flag.parse_channels(channels),
         ref_mic=None if ref_mic is None else ref_mic - 1,
         images=images,
+        motion=motion,
+        denoise=denoise,
+        dereverb=dereverb,
         count_from=1,
     )
     encoding = Encoding.choose(format, depth)

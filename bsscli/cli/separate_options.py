@@ -10,6 +10,7 @@ import typer
 from bsscli.audio.encoding import DEPTHS, FORMATS
 from bsscli.errors import OptionError
 from bsscli.methods.catalogue import ALGORITHMS, UPDATES
+from bsscli.options import MOTIONS
 from bsscli.recipe.method import PRESETS
 
 
@@ -70,7 +71,14 @@ Update = Annotated[
 
 _recording = _group("Recording (channels count from 1)")
 Sources = Annotated[
-    int | None, _recording("--sources", "N", "How many stems.", show_default="one a channel")
+    str | None,
+    _recording(
+        "--sources",
+        "N",
+        "How many stems, or [bold]auto[/] to count the sources. It may exceed the channels.",
+        ["auto"],
+        show_default="one a channel",
+    ),
 ]
 Channels = Annotated[
     str | None, _recording("--channels", "LIST", "Use only these: 1,3 or 1-4.", show_default="all")
@@ -79,9 +87,26 @@ RefMic = Annotated[
     int | None,
     _recording("--ref-mic", "N", "The channel that stems are heard at.", show_default="the first"),
 ]
+Motion = Annotated[
+    str,
+    _recording(
+        "--motion",
+        "KIND",
+        "Whether sources or microphones move: [bold]still[/], [bold]moving[/], or "
+        "[bold]auto[/] to find out.",
+        MOTIONS,
+    ),
+]
 Stack = Annotated[
     bool, _recording("--stack", None, "The inputs are one recording, a file for each microphone.")
 ]
+
+_cleaning = _group("Cleaning up (the stems then no longer add up to the recording)")
+Denoise = Annotated[
+    bool,
+    _cleaning("--denoise", None, "Also suppress noise, and what is left of the other sources."),
+]
+Dereverb = Annotated[bool, _cleaning("--dereverb", None, "Also remove late echo.")]
 
 _output = _group("Output")
 Output = Annotated[
@@ -134,6 +159,13 @@ def parse_params(assignments: list[str]) -> dict[str, str]:
             raise OptionError(f"--param takes NAME=VALUE, such as bases=4, not '{assignment}'.")
         params[name] = value
     return params
+
+
+def parse_sources(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise OptionError(f"--sources takes a whole number or auto, not '{text}'.") from None
 
 
 def parse_channels(text: str) -> tuple[int, ...]:
