@@ -2,11 +2,13 @@
 
 import hashlib
 import io
-import os
 import shutil
+import signal
 import sys
 import tempfile
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,6 +16,7 @@ from bsscli.errors import InputError
 
 STDIN = "-"
 _COPY_BYTES = 2**20
+_FARTHEST_POSITION = 2**62  # a damaged header can ask for more than a C offset holds
 
 
 def is_stream(name: str) -> bool:
@@ -53,51 +56,40 @@ def open_raw(name: str) -> IO[bytes]:
 
 def _spool(stream: IO[bytes], name: str) -> IO[bytes]:
     try:
-        with tempfile.TemporaryFile() as copy:
+        with ExitStack() as on_failure:
+            copy = on_failure.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(stream, copy, _COPY_BYTES)
-            return reopen(copy)
+            copy.flush()
+            on_failure.pop_all()
+            return copy
     except OSError as error:
-        raise no_scratch_space(name, error) from error
+        raise InputError(f"{label(name)}: {no_scratch_space(error)}") from error
 
 
-def reopen(file: IO[bytes]) -> IO[bytes]:
-    """An unbuffered handle that outlives `file`, so Python and libsndfile agree on the position."""
-    file.flush()
-    return io.FileIO(os.dup(file.fileno()))
+def no_scratch_space(error: OSError) -> str:
+    return f"cannot make a working copy: {error.strerror}. Set TMPDIR to a folder with more room."
 
 
-def no_scratch_space(name: str, error: OSError) -> InputError:
-    return InputError(
-        f"{label(name)}: cannot make a working copy: {error.strerror}. "
-        "Set TMPDIR to a folder with more room."
-    )
+class FileView(io.RawIOBase):
+    """A part of a file, perhaps with a few bytes replaced. The file itself is only ever read.
 
+    Decoding libraries get a view, never a name or a descriptor. So they cannot go by the suffix
+    or look at the files beside it, and need not share Python's C runtime, as on Windows they don't.
+    """
 
-def size_of(file: IO[bytes]) -> int:
-    return file.seek(0, io.SEEK_END)
-
-
-def read_at(file: IO[bytes], position: int, count: int) -> bytes:
-    file.seek(position)
-    return file.read(count)
-
-
-def sha256_of(file: IO[bytes]) -> str:
-    digest = hashlib.sha256()
-
-    for position in range(0, size_of(file), _COPY_BYTES):
-        digest.update(read_at(file, position, _COPY_BYTES))
-    return digest.hexdigest()
-
-
-class PatchedView(io.RawIOBase):
-    """A part of a file with a few bytes replaced. The file itself is only ever read."""
-
-    def __init__(self, file: IO[bytes], part: range, patches: Mapping[int, bytes]) -> None:
+    def __init__(
+        self, file: "Readable", part: range | None = None, patches: Mapping[int, bytes] = {}
+    ) -> None:
         self._file = file
-        self._part = part
+        self._part = range(size_of(file)) if part is None else part
         self._patches = patches  # by position in the file
+        self._patches_end = max((start + len(patch) for start, patch in patches.items()), default=0)
         self._position = 0
+        self._is_lent = False
+        self._failure: OSError | None = None
+
+    def readable(self) -> bool:
+        return True
 
     def seekable(self) -> bool:
         return True
@@ -106,17 +98,84 @@ class PatchedView(io.RawIOBase):
         return self._position
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        origin = (0, self._position, len(self._part))[whence]
-        self._position = min(max(origin + offset, 0), len(self._part))
+        position = (0, self._position, len(self._part))[whence] + offset
+        if 0 <= position < _FARTHEST_POSITION:
+            self._position = position
+        else:
+            self._position = len(self._part)
         return self._position
 
     def readinto(self, buffer: Any) -> int:
         wanted = self._part[self._position : self._position + len(buffer)]
-        data = bytearray(read_at(self._file, wanted.start, len(wanted)))
-        for start, patch in self._patches.items():
-            for index, byte in enumerate(patch, start - wanted.start):
-                if 0 <= index < len(data):
-                    data[index] = byte
+        try:
+            self._file.seek(wanted.start)
+            data = self._file.read(len(wanted)) or b""
+        except OSError as error:
+            if not self._is_lent:
+                raise
+            self._failure, data = error, b""
         buffer[: len(data)] = data
+        for start, patch in self._patches.items() if wanted.start < self._patches_end else ():
+            first, last = (
+                max(start, wanted.start),
+                min(start + len(patch), wanted.start + len(data)),
+            )
+            if first < last:
+                place = slice(first - wanted.start, last - wanted.start)
+                buffer[place] = patch[first - start : last - start]
         self._position += len(data)
         return len(data)
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """While a C library reads it. That would swallow a failure or a Ctrl-C, so both wait."""
+        with _signals_deferred():
+            self._is_lent = True
+            try:
+                yield
+            finally:
+                self._is_lent, failure, self._failure = False, self._failure, None
+                if failure:
+                    raise failure
+
+
+Readable = IO[bytes] | FileView
+
+
+def size_of(file: Readable) -> int:
+    return file.seek(0, io.SEEK_END)
+
+
+def read_at(file: Readable, position: int, count: int) -> bytes:
+    """Fewer bytes, or none, if the file ends first. Both numbers may come from a damaged header."""
+    count = min(count, size_of(file) - position)
+    if count <= 0:
+        return b""
+    file.seek(position)
+    return file.read(count) or b""
+
+
+def sha256_of(file: IO[bytes]) -> str:
+    digest = hashlib.sha256()
+    for position in range(0, size_of(file), _COPY_BYTES):
+        digest.update(read_at(file, position, _COPY_BYTES))
+    return digest.hexdigest()
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])

@@ -1,67 +1,82 @@
-"""Opening audio files as recordings that are read piece by piece."""
+"""Opening audio files as recordings that are read piece by piece, and finding them in folders."""
 
 import re
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import IO
 
 import numpy as np
-import soundfile
 
-from bsscli.audio.compressed import is_whole_flac, unpack
-from bsscli.audio.decoder import Decoder
-from bsscli.audio.encoding import PREVIEW_SUFFIX
-from bsscli.audio.raw import label, no_scratch_space, open_raw
+from bsscli.audio.decoding import decode
+from bsscli.audio.decoding.outcome import Decoded, Undecodable, UnknownFormat
+from bsscli.audio.encoding import LOSSLESS_SUFFIXES, PREVIEW_SUFFIXES, Encoding
+from bsscli.audio.raw import STDIN, label, open_raw
 from bsscli.audio.refusals import conversion_advice, unreadable
-from bsscli.audio.repair import CUT_SHORT, repair_header
 from bsscli.errors import InputError
 
-AUDIO_SUFFIXES = {
-    *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".sph"),
-    *(".flac", ".ogg", ".oga", ".opus", ".mp3"),
+AUDIO_SUFFIXES = LOSSLESS_SUFFIXES | {
+    *(".mp3", ".mp2", ".ogg", ".oga", ".opus", ".m4a", ".m4b", ".aac", ".wma", ".amr", ".mka"),
+    *(".ac3", ".eac3", ".wv", ".ape", ".tta"),
+    *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".ogv", ".avi", ".wmv", ".flv", ".mxf"),
+    *(".mpg", ".mpeg", ".mts", ".m2ts", ".ts"),
 }
-_PLAIN_ENCODINGS = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
 class AudioFile:
     """A `Recording` on disk. It takes `file` over: close it, or use it in a `with` statement."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
-        self.name = label(name)
-        self._advice = conversion_advice(name)
+        self.name, self._given_name = label(name), name
         with ExitStack() as resources:
-            resources.enter_context(file)
-            try:
-                decoder, fault = _open_decoder(file)
-            except soundfile.SoundFileError as error:
-                raise unreadable(file, name) from error
-            except OSError as error:
-                raise no_scratch_space(name, error) from error
-            self._decoder = resources.enter_context(decoder)
-            if not decoder.frames:
+            decoded = self._decode(resources.enter_context(file))
+            self._samples = resources.enter_context(closing(decoded.samples))
+            if not self._samples.length:
                 raise InputError(f"{self.name}: it holds no samples. Copy or export it again.")
             self._resources = resources.pop_all()
-        self.sample_rate: int = decoder.samplerate
-        self.channels: int = decoder.channels
-        self.length: int = decoder.frames
-        seconds = self.length / self.sample_rate
-        self.notices = [f"{fault}; the {seconds:.2f} s found in it are used."] if fault else []
+        self.sample_rate = self._samples.sample_rate
+        self.channels = self._samples.channels
+        self.length = self._samples.length
+        self.encoding = decoded.encoding  # its own, or the nearest that we can write
+        self.metadata = decoded.metadata
+        self.notices = list(decoded.notices)
+        if decoded.fault:
+            seconds = self.length / self.sample_rate
+            self.notices.append(f"{decoded.fault}; the {seconds:.2f} s found in it are used.")
+
+    def _decode(self, file: IO[bytes]) -> Decoded:
+        try:
+            return decode(file)
+        except UnknownFormat as error:
+            raise unreadable(file, self._given_name) from error
+        except Undecodable as error:
+            raise InputError(f"{self.name}: {error}") from error
+        except OSError as error:
+            raise self._read_failure(error) from error
 
     def read(self, start: int, stop: int) -> np.ndarray:
         if start == stop:
             return np.empty((0, self.channels))
         try:
-            samples = self._decoder.read_range(start, stop)
-        except soundfile.SoundFileError as error:
-            raise self._damaged(start, stop) from error
+            samples = self._samples.read(start, stop)
+        except OSError as error:
+            raise self._read_failure(error) from error
         if len(samples) < stop - start:
-            raise self._damaged(start, stop)
+            span = f"{start / self.sample_rate:.1f} and {stop / self.sample_rate:.1f} s"
+            advice = conversion_advice(self._given_name)
+            raise InputError(f"{self.name}: the audio is damaged between {span}. {advice}")
         return samples
 
-    def _damaged(self, start: int, stop: int) -> InputError:
-        span = f"{start / self.sample_rate:.1f} and {stop / self.sample_rate:.1f} s"
-        return InputError(f"{self.name}: the audio is damaged between {span}. {self._advice}")
+    def _read_failure(self, error: OSError) -> InputError:
+        return InputError(f"{self.name}: cannot be read: {error.strerror}. Check the disk.")
+
+    def twin_name(self, encoding: Encoding) -> str:
+        """This file's name, with another suffix if its own does not suit the encoding."""
+        path = Path("stdin" if self._given_name == STDIN else self._given_name)
+        if path.suffix.lower() in encoding.suffixes:
+            return path.name
+        stem = path.stem if path.suffix.lower() in AUDIO_SUFFIXES else path.name
+        return stem + encoding.suffixes[0]
 
     def close(self) -> None:
         self._resources.close()
@@ -90,29 +105,13 @@ def common_rate(files: Sequence[AudioFile]) -> int:
     return first.sample_rate
 
 
-def _open_decoder(file: IO[bytes]) -> tuple[Decoder, str | None]:
-    """A decoder that seeks exactly and knows its true length, and any fault of the file."""
-    source, fault = repair_header(file) or (file, None)
-    decoder = Decoder(source)
-    if decoder.format == "FLAC":
-        if is_whole_flac(file, decoder.frames):
-            decoder.close()
-            return Decoder(file), None  # afresh, for the check has moved the file's position
-    elif decoder.subtype.startswith(_PLAIN_ENCODINGS):
-        is_short_au = decoder.format == "AU" and "(should be" in decoder.extra_info
-        return decoder, CUT_SHORT if is_short_au else fault
-    with decoder:
-        unpacked, decoding_fault = unpack(file, decoder)
-    return unpacked, fault or decoding_fault
-
-
 def find_audio_files(folder: Path) -> list[Path]:
     """The audio files directly in a folder, but no hidden ones and none of a report's."""
     return [
         path
         for path in list_folder(folder)
         if path.suffix.lower() in AUDIO_SUFFIXES
-        and not path.name.endswith(PREVIEW_SUFFIX)
+        and not path.name.endswith(PREVIEW_SUFFIXES)
         and not path.is_dir()
     ]
 
@@ -127,5 +126,6 @@ def list_folder(folder: Path) -> list[Path]:
 
 
 def _natural_order(path: Path) -> list[str | int]:
-    parts = re.split(r"([0-9]+)", path.name.casefold())
+    """Without the suffix, so that a take comes before its continuation, take-0001."""
+    parts = re.split(r"([0-9]+)", path.stem.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]

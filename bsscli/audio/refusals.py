@@ -3,39 +3,51 @@
 import re
 import shlex
 from pathlib import Path
-from typing import IO
 
-from bsscli.audio.raw import is_stream, label, read_at
+from bsscli.audio.raw import Readable, is_stream, label, read_at
 from bsscli.errors import InputError
 
-# By how a file begins.
-_CAUSES = {
-    rb".{4}(ftyp|moov|mdat)": "M4A and MP4 or MOV video cannot be read",
-    rb"\x1a\x45\xdf\xa3|RIFF.{4}AVI |FLV|\0\0\x01\xba|G.{187}G": "video files cannot be read",
-    rb"\xff[\xf1\xf9]|\x30\x26\xb2\x75|\x0b\x77": "AAC, WMA and AC-3 cannot be read",
-    rb"RIF[FX]|RF64|BW64|riff|FORM|caff|fLaC|OggS|ID3": (
-        "the header is damaged, or the encoding is not supported"
-    ),
-}
+_HEADERLESS_SUFFIXES = (".raw", ".pcm")
+
+_MP4 = rb".{4}(ftyp|moov|mdat)"
+_PLAYLIST = rb"(\xef\xbb\xbf)?\s*(#EXTM3U|ffconcat|\[playlist\]|v=0\s|(<\?xml[^>]*>\s*)?<MPD)"
+_KNOWN_CONTAINER = (
+    rb"RIF[FX]|RF64|BW64|riff|FORM|caff|fLaC|OggS|ID3|\x1a\x45\xdf\xa3|FLV|\x30\x26\xb2\x75"
+)
 
 
-def unreadable(file: IO[bytes], name: str) -> InputError:
-    start = read_at(file, 0, 256)
+def unreadable(file: Readable, name: str) -> InputError:
+    return InputError(f"{label(name)}: {_cause_and_remedy(read_at(file, 0, 256), name)}")
+
+
+def _cause_and_remedy(start: bytes, name: str) -> str:
     if not start:
-        return InputError(f"{label(name)}: it is empty (0 bytes). Copy or export it again.")
-    for signature, cause in _CAUSES.items():
-        if re.match(signature, start, re.DOTALL):
-            return InputError(f"{label(name)}: {cause}. {conversion_advice(name)}")
-    return InputError(
-        f"{label(name)}: not an audio file, or not in a known format. "
-        "Give a WAV, FLAC, AIFF, Ogg or MP3 file."
-    )
+        return "it is empty (0 bytes). Copy or export it again."
+    if re.match(_PLAYLIST, start):
+        return "this is a playlist, which only names other files. Give those instead."
+    if re.match(_MP4, start, re.DOTALL):
+        return (
+            "this MP4 or MOV file is unfinished, protected, or has no audio that can be decoded. "
+            "Copy or export it again."
+        )
+    if re.match(_KNOWN_CONTAINER, start):
+        return f"the header is damaged, or the encoding is not supported. {conversion_advice(name)}"
+    if Path(name).suffix.lower() in _HEADERLESS_SUFFIXES:
+        return (
+            "it has no header to give its format, rate and channels. Put them in, and convert it:\n"
+            f"  ffmpeg -f s16le -ar 48000 -ac 2 {_conversion(name)}"
+        )
+    return "not an audio file, or not in a known format. Give a WAV, FLAC, MP3, M4A or video file."
 
 
 def conversion_advice(name: str) -> str:
+    return f"Convert it:\n  ffmpeg {_conversion(name)}"
+
+
+def _conversion(name: str) -> str:
     source = Path("INPUT" if is_stream(name) else name)
     target = source.with_suffix(".converted.wav" if source.suffix.lower() == ".wav" else ".wav")
-    return f"Convert it:\n  ffmpeg -i {_argument(source)} -vn -c:a pcm_f32le {_argument(target)}"
+    return f"-i {_argument(source)} -vn -c:a pcm_f32le {_argument(target)}"
 
 
 def _argument(path: Path) -> str:

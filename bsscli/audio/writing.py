@@ -1,42 +1,57 @@
 """Writing audio files: the same samples give the same bytes, and no failure goes unnoticed."""
 
+import errno
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import soundfile
 
-from bsscli.audio.chunks import CONTAINERS, find_chunk
+from bsscli.audio.chunks import container_of
 from bsscli.audio.encoding import Encoding
+from bsscli.audio.metadata import Metadata
+from bsscli.audio.metadata.chunked import chunked_header
+from bsscli.audio.metadata.flac import flac_header
+from bsscli.audio.raw import read_at, size_of
 from bsscli.audio.reading import open_audio
 from bsscli.errors import InputError, OutputError
 
-WAV_LIMIT = 2**32 - 2**12  # bytes of samples that leave room for the header in a 32-bit size
+WAV_LIMIT = 2**32 - 2**12  # bytes that leave room for the header in a 32-bit size
+_NO_METADATA = Metadata()
+_MOVED_BYTES = 2**22
 
 
 class AudioWriter:
     """Writes a file of known length block by block, in a `with` statement. Raises OSError."""
 
     def __init__(
-        self, path: Path, encoding: Encoding, *, sample_rate: int, channels: int, length: int
+        self,
+        path: Path,
+        encoding: Encoding,
+        *,
+        sample_rate: int,
+        channels: int,
+        length: int,
+        metadata: Metadata = _NO_METADATA,
     ) -> None:
-        encoding.check_holds(channels)
+        encoding.check_holds(channels, sample_rate)
         self._path, self._encoding, self._length = path, encoding, length
-        is_huge = length * channels * encoding.bits // 8 > WAV_LIMIT
-        container = "RF64" if encoding.format == "wav" and is_huge else encoding.format
-        subtype = "FLOAT" if encoding.is_float else f"PCM_{encoding.bits}"
-        with path.open("w+b") as file, failures_explained(path):
-            self._sound = soundfile.SoundFile(
-                os.dup(file.fileno()), "w", sample_rate, channels, subtype, format=container
-            )
+        self._sample_rate, self._metadata = sample_rate, metadata
+        is_huge = length * channels * encoding.bits // 8 + metadata.most_bytes > WAV_LIMIT
+        if is_huge and encoding.format == "aiff":
+            raise OutputError("AIFF holds 4 GiB at most, and this takes more. Use --format wav.")
+        container = "RF64" if is_huge and encoding.format == "wav" else encoding.container
+        self._sound = create_sound_file(path, sample_rate, channels, container, encoding.subtype)
 
     def write(self, samples: np.ndarray) -> None:
         """Append (sample,) or (sample, channel). Integers clip at full scale, which is 1."""
         encoding = self._encoding
         with failures_explained(self._path):
-            self._sound.write(samples if encoding.is_float else _quantise(samples, encoding.bits))
+            self._sound.write(samples if encoding.is_float else _quantise(samples, encoding))
 
     def __enter__(self) -> "AudioWriter":
         return self
@@ -48,12 +63,35 @@ class AudioWriter:
             return
         with failures_explained(self._path):
             self._sound.close()
-            # libsndfile does not report a write that fails while it closes the file.
-            with open_audio(self._path) as written:
-                if written.length != self._length or written.notices:
-                    raise InputError(f"it holds {written.length} of {self._length} samples")
-        if self._encoding.is_float:
-            _clear_timestamp(self._path)
+            self._check_whole()
+        self._add_metadata()
+
+    def _check_whole(self) -> None:
+        """libsndfile does not report a write that fails while it closes the file."""
+        with open_audio(self._path) as written:
+            if written.length != self._length or written.notices:
+                raise InputError(f"it holds {written.length} of {self._length} samples")
+
+    def _add_metadata(self) -> None:
+        facts = (self._metadata, self._sample_rate, self._encoding.bits)
+        with self._path.open("r+b") as file:
+            if container := container_of(file):
+                _replace_header(file, *chunked_header(file, container, *facts))
+            elif self._encoding.format == "flac" and self._metadata != _NO_METADATA:
+                _replace_header(file, *flac_header(file, *facts))
+
+
+def create_sound_file(
+    path: Path, sample_rate: int, channels: int, container: str, subtype: str, **quality: object
+) -> soundfile.SoundFile:
+    """A new file for libsndfile to write. Raises OSError."""
+    path.write_bytes(b"")  # Python says why this fails; libsndfile would not
+    # soundfile reaches every name on Windows only as text, and elsewhere only as bytes.
+    name = str(path) if sys.platform == "win32" else os.fsencode(path)
+    with failures_explained(path):
+        return soundfile.SoundFile(
+            name, "w", sample_rate, channels, subtype, format=container, **quality
+        )
 
 
 @contextmanager
@@ -65,22 +103,30 @@ def failures_explained(path: Path) -> Iterator[None]:
         # libsndfile says "System error", and soundfile asserts. Writing more gets the reason.
         with path.open("ab") as file:
             file.write(bytes(2**16))
-        raise OSError(None, str(error)) from error
+        raise OSError(errno.EIO, str(error)) from error
 
 
-def _quantise(samples: np.ndarray, bits: int) -> np.ndarray:
+def _quantise(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
     """Rounded here, because libsndfile rounds differently for WAV and for FLAC."""
-    full_scale = 2 ** (bits - 1)
-    steps = np.rint(np.clip(samples * full_scale, -full_scale, full_scale - 1))
+    bits = 16 if encoding.is_companded else encoding.bits
+    full_scale = 2.0 ** (bits - 1)
+    steps = np.rint(np.clip(samples * np.float64(full_scale), -full_scale, full_scale - 1))
+    if encoding.is_companded:
+        return steps.astype(np.int16)
     return steps.astype(np.int32) << (32 - bits)
 
 
-def _clear_timestamp(path: Path) -> None:
-    """libsndfile puts the time of day in a float WAV's PEAK chunk, after a version number."""
-    with path.open("r+b") as file:
-        if peak := find_chunk(file, CONTAINERS[b"RIFF"], b"PEAK"):
-            file.seek(peak.start + 4)
-            file.write(bytes(4))
+def _replace_header(file: IO[bytes], header: bytes, old_size: int) -> None:
+    """Moves the samples within the file, so that the disk need not hold them twice."""
+    end, shift = size_of(file), len(header) - old_size
+    starts = range(old_size, end, _MOVED_BYTES) if shift else range(0)
+    for start in reversed(starts) if shift > 0 else starts:
+        block = read_at(file, start, min(_MOVED_BYTES, end - start))
+        file.seek(start + shift)
+        file.write(block)
+    file.truncate(end + shift)
+    file.seek(0)
+    file.write(header)
 
 
 def write_audio(

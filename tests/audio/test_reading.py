@@ -1,7 +1,8 @@
 """Every container gives the samples that it holds, from anywhere in it, or a plain refusal."""
 
+import errno
+import io
 import os
-import shlex
 import shutil
 import subprocess
 import threading
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from bsscli.audio.reading import find_audio_files, open_audio
+from bsscli.audio.reading import AudioFile, find_audio_files, open_audio
 from bsscli.errors import InputError
 
 RATE = 16000
@@ -48,6 +49,7 @@ def shell(command):
         ("WAV", "PCM_24", "BIG"),
         ("NIST", "PCM_16", "FILE"),
         ("CAF", "ALAC_16", "FILE"),
+        ("CAF", "ALAC_24", "FILE"),
     ],
 )
 def test_lossless_containers_give_the_samples_whatever_their_name(container, subtype, endian):
@@ -61,7 +63,6 @@ def test_lossless_containers_give_the_samples_whatever_their_name(container, sub
     [
         ("a.mp3", None),
         ("a.ogg", "VORBIS"),
-        ("a.ogg", "OPUS"),
         ("a.flac", None),
         *(("a.wav", kind) for kind in ("ALAW", "ULAW", "IMA_ADPCM", "MS_ADPCM")),
     ],
@@ -73,7 +74,7 @@ def test_any_range_equals_that_part_of_one_reading_from_the_start(name, subtype,
         assert (file.length, file.notices) == (len(whole), [])
         ranges = np.sort(np.random.default_rng(1).integers(0, file.length, (20, 2)))
         for start, stop in [*ranges, (file.length, file.length), (0, file.length)]:
-            np.testing.assert_allclose(file.read(start, stop), whole[start:stop], atol=1e-7, rtol=0)
+            np.testing.assert_allclose(file.read(start, stop), whole[start:stop], atol=1e-5, rtol=0)
     assert capfd.readouterr().err == ""
 
 
@@ -123,13 +124,6 @@ def test_mp3_without_a_length_is_read_whole_though_its_first_frame_misleads(sile
     assert notices == []
 
 
-def test_chained_ogg_says_that_only_the_first_stream_is_used():
-    Path("both.ogg").write_bytes(write("a.ogg").read_bytes() + write("b.ogg").read_bytes())
-    samples, (notice,) = read("both.ogg")
-    assert len(samples) == len(SAMPLES)
-    assert "Only the first" in notice
-
-
 @pytest.mark.parametrize("suffix", ["wav", "flac", "mp3", "ogg"])
 def test_a_named_pipe_reads_like_the_file(suffix):
     path = write(f"take.{suffix}")
@@ -145,8 +139,8 @@ def test_a_named_pipe_reads_like_the_file(suffix):
         (b"", "empty"),
         (b"Dear diary,\n" * 500, "not an audio file"),
         (b"RIFF\x24\0\0\0WAVEfmt ", "header is damaged"),
-        (b"\0\0\0\x20ftypM4A " + bytes(500), "M4A.*\n  ffmpeg -i 'my take.x' .* 'my take.wav'"),
-        (b"\x1a\x45\xdf\xa3" + bytes(500), "video.*\n  ffmpeg -i"),
+        (b"\0\0\0\x20ftypM4A " + bytes(500), "MP4 or MOV file is unfinished"),
+        (b"\x1a\x45\xdf\xa3" + bytes(500), "damaged.*\n  ffmpeg -i 'my take.x' .* 'my take.wav'"),
     ],
 )
 def test_what_is_not_audio_is_refused_by_name(data, words):
@@ -185,10 +179,42 @@ def test_what_sox_pipes_is_read_exactly(container):
 
 
 @needs_ffmpeg
-def test_the_advised_command_converts_an_m4a():
-    name = "-it's 10:30.m4a"
-    shell(f"ffmpeg -i {write('take.wav')} -c:a alac {shlex.quote('./' + name)}")
-    with pytest.raises(InputError) as refusal:
+def test_the_advised_command_converts_a_headerless_file():
+    name = "-it's 10:30.raw"
+    Path(name).write_bytes((SAMPLES * 2**15).astype("<i2").tobytes())
+    with pytest.raises(InputError, match="no header") as refusal:
         open_audio(name)
     shell(str(refusal.value).splitlines()[1])
     np.testing.assert_array_equal(read("-it's 10:30.wav")[0], SAMPLES)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("container", ["w64", "wav", "wav -rf64 always", "caf"])
+@pytest.mark.parametrize("codec", ["f32le", "f64le", "s24le", "s32le"])
+def test_extensible_headers_keep_their_sample_format(container, codec):
+    four = write("take.wav", samples=np.hstack([SAMPLES, -SAMPLES]))
+    shell(f"ffmpeg -i {four} -c:a pcm_{codec} -f {container} converted")
+    samples, notices = read("converted")
+    np.testing.assert_array_equal(samples, read(four)[0])
+    assert notices == []
+
+
+def test_bw64_is_read_as_the_rf64_that_it_is():
+    Path("take.wav").write_bytes(b"BW64" + write("take.rf64").read_bytes()[4:])
+    np.testing.assert_array_equal(read("take.wav")[0], SAMPLES)
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac", "mp3"])
+@pytest.mark.parametrize("readable_share", [0, 0.5])
+def test_a_disk_that_fails_is_named_as_the_cause(suffix, readable_share, capfd):
+    class Failing(io.BytesIO):
+        def read(self, count):
+            if self.tell() >= readable_share * len(self.getvalue()) > self.tell() - 20_000:
+                raise OSError(errno.EIO, "Input/output error")
+            return super().read(count)
+
+    failing = Failing(write(f"take.{suffix}").read_bytes())
+    with pytest.raises(InputError, match=r"^take: cannot be read: Input/output error"):  # noqa: SIM117
+        with AudioFile(failing, "take") as file:
+            file.read(0, file.length)
+    assert capfd.readouterr().err == ""

@@ -12,7 +12,7 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bsscli.audio.raw import PatchedView
+from bsscli.audio.raw import FileView
 from bsscli.audio.reading import open_audio
 from bsscli.errors import InputError
 
@@ -114,13 +114,13 @@ def test_a_mangled_file_gives_audio_or_our_own_error(path, container, edits, kep
 
 def test_ctrl_c_while_libsndfile_reads_the_view_is_not_swallowed(path, monkeypatch):
     path.write_bytes(with_sizes(encoded(), 0, 0))
-    readinto = PatchedView.readinto
+    readinto = FileView.readinto
 
     def interrupted(view, buffer):
         signal.raise_signal(signal.SIGINT)
         return readinto(view, buffer)
 
     with open_audio(path) as file:
-        monkeypatch.setattr(PatchedView, "readinto", interrupted)
+        monkeypatch.setattr(FileView, "readinto", interrupted)
         with pytest.raises(KeyboardInterrupt):
             file.read(0, file.length)

@@ -1,0 +1,174 @@
+"""One audio stream of a media file, decoded into a working copy that keeps its timing."""
+
+from collections.abc import Iterator
+
+import av
+import numpy as np
+
+from bsscli.audio.decoding.working_copy import WorkingCopy
+
+_OPUS_RATES = (8000, 12_000, 16_000, 24_000, 48_000)
+_OPUS_INPUT_RATE = slice(12, 16)  # in its header
+_LOSSLESS_CODECS = ("alac", "flac", "wavpack", "ape", "tta", "truehd", "wmalossless", "pcm_")
+_CLOCK_JITTER = 0.1  # seconds by which a timestamp may be off although no sound is missing
+_STAMP_ROUNDING = 0.002  # seconds; Matroska counts in thousandths
+_FREE_SILENCE = 60  # seconds of gaps that are filled beyond the length of the sound itself
+_MOST_PADDING = 8192  # samples that an encoder adds to fill its last frame
+_TRAILING_JUNK = 2  # packets that a tag at the end of an MP3 may be taken for
+
+
+def natural_rate(stream: av.AudioStream) -> int:
+    """FFmpeg decodes all Opus at 48 kHz. It is brought back to the rate that it was coded at."""
+    codec = stream.codec_context
+    if codec.name == "opus":
+        recorded = int.from_bytes((codec.extradata or b"")[_OPUS_INPUT_RATE], "little")
+        return next((rate for rate in _OPUS_RATES if 0 < recorded <= rate), codec.sample_rate)
+    return codec.sample_rate
+
+
+class StreamDecoder:
+    """Give it the stream's packets, and then `finish`. What cannot be decoded becomes silence."""
+
+    def __init__(self, stream: av.AudioStream, sample_rate: int) -> None:
+        self.stream = stream
+        self.channels: int = stream.channels
+        self.depth = _depth(stream)
+        self.start_time = 0.0  # of the first sample, in seconds on the file's clock
+        self.copy = WorkingCopy(sample_rate, self.channels, is_fine=self.depth in ("32", "double"))
+        self._owns_copy = True
+        self._rate: int = stream.sample_rate  # of the decoded frames
+        self._natural_rate = natural_rate(stream)
+        self._resampler = None
+        if sample_rate != self._rate:
+            import soxr  # few files need it
+
+            self._resampler = soxr.ResampleStream(self._rate, sample_rate, self.channels, "float64")
+        self._pending: list[np.ndarray] = []
+        self._pending_length = 0
+        self._sound = self._silence = self._padding = 0  # samples at `_rate`
+        self._due_time: float | None = None  # of the next frame
+        self._frames = self._failures = self._recent_failures = 0
+        self._gaps: list[float] = []  # where each begins, in seconds
+        self._foreign_seconds = 0.0  # of frames with another rate or other channels
+
+    def decode(self, packet: av.Packet | None) -> None:
+        try:
+            frames = self.stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._failures += 1
+            self._recent_failures += 1
+            return
+        for frame in frames:
+            if (frame.sample_rate, frame.layout.nb_channels) == (self._rate, self.channels):
+                self._take(frame)
+            else:
+                self._foreign_seconds += frame.samples / max(frame.sample_rate, 1)
+        if packet and frames and packet.duration and packet.time_base:
+            stated = round(packet.duration * self._rate * float(packet.time_base))
+            self._padding = frames[-1].samples - stated
+
+    def finish(self) -> None:
+        self.decode(None)  # a decoder may hold frames back
+        self._flush(is_last=True)
+        if 0 < (padding := self._end_padding()) <= _MOST_PADDING:
+            self.copy.length -= min(padding * self.copy.sample_rate // self._rate, self.copy.length)
+
+    @property
+    def has_audio(self) -> bool:
+        """Bytes that only happen to look like MP3 or AAC give mostly failures."""
+        return self.copy.length > 0 and self._frames > self._failures - self._recent_failures
+
+    @property
+    def ends_in_damage(self) -> bool:
+        is_bare = self.stream.container.format.name in ("mp3", "aac")
+        return self._recent_failures > (_TRAILING_JUNK if is_bare else 0)
+
+    def remarks(self) -> Iterator[str]:
+        """What was done to it, as sentences without their subject."""
+        if self._natural_rate != self.copy.sample_rate:
+            yield f"was resampled from {self._natural_rate} to {self.copy.sample_rate} Hz"
+        if self._gaps:
+            others = f" and in {len(self._gaps) - 1} later places" if len(self._gaps) > 1 else ""
+            yield (
+                f"is damaged or missing at {self._gaps[0]:.2f} s{others}; "
+                f"{self._silence / self._rate:.2f} s of silence stand in"
+            )
+        if self._foreign_seconds > _CLOCK_JITTER:
+            yield f"has {self._foreign_seconds:.2f} s at another rate or channel count, left out"
+
+    def hand_over(self) -> WorkingCopy:
+        """The copy, which is now the caller's to close."""
+        self._owns_copy = False
+        return self.copy
+
+    def close(self) -> None:
+        if self._owns_copy:
+            self.copy.close()
+
+    def _take(self, frame: av.AudioFrame) -> None:
+        time = self._due_time if frame.time is None else frame.time
+        if time is not None:
+            if self._due_time is None:
+                self.start_time = time
+            elif time - self._due_time > (
+                _STAMP_ROUNDING if self._recent_failures else _CLOCK_JITTER
+            ):
+                self._fill_gap(time - self._due_time)
+            self._due_time = time + frame.samples / self._rate
+        self._append(_samples_of(frame))
+        self._sound += frame.samples
+        self._frames += 1
+        self._recent_failures = 0
+
+    def _fill_gap(self, seconds: float) -> None:
+        """Silence keeps what follows in its place. A gap too long to believe is closed up."""
+        self._gaps.append((self._sound + self._silence) / self._rate)
+        length = round(seconds * self._rate)
+        if self._silence + length <= self._sound + _FREE_SILENCE * self._rate:
+            for start in range(0, length, self.copy.block_length):
+                self._append(np.zeros((min(self.copy.block_length, length - start), self.channels)))
+            self._silence += length
+
+    def _append(self, block: np.ndarray) -> None:
+        self._pending.append(block)
+        self._pending_length += len(block)
+        if self._pending_length * self.copy.sample_rate >= self.copy.block_length * self._rate:
+            self._flush()
+
+    def _flush(self, *, is_last: bool = False) -> None:
+        block = np.concatenate([np.empty((0, self.channels)), *self._pending])
+        self._pending, self._pending_length = [], 0
+        if self._resampler:
+            block = self._resampler.resample_chunk(np.ascontiguousarray(block), last=is_last)
+        self.copy.append(block)
+
+    def _end_padding(self) -> int:
+        """Samples past the stated end that FFmpeg leaves in, as it does in these two containers."""
+        stream, container = self.stream, self.stream.container.format.name
+        if container.startswith("mov") and self.depth == "float":
+            return self._padding
+        if container == "ogg" and stream.duration and stream.time_base:
+            return (
+                self._sound + self._silence - round(stream.duration * stream.time_base * self._rate)
+            )
+        return 0
+
+
+def _samples_of(frame: av.AudioFrame) -> np.ndarray:
+    """(sample, channel), with full scale at 1."""
+    values = frame.to_ndarray()
+    samples = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
+    if samples.dtype.kind == "f":
+        return samples
+    scaled = samples / 2.0 ** (8 * samples.itemsize - 1)
+    return scaled - 1 if samples.dtype.kind == "u" else scaled
+
+
+def _depth(stream: av.AudioStream) -> str:
+    """The depth of a file that holds the decoded samples without loss."""
+    codec = stream.codec_context
+    if not codec.name.startswith(_LOSSLESS_CODECS) or not codec.format:
+        return "float"
+    wide = "32" if codec.name.startswith("pcm_s32") else "24"
+    depths = {"u8": "8", "s16": "16", "s32": wide, "dbl": "double"}
+    return depths.get(codec.format.packed.name, "float")

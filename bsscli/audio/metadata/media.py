@@ -1,0 +1,71 @@
+"""Metadata in MP3, Ogg, M4A and video, as FFmpeg reports it."""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+
+import av
+from av.container import InputContainer
+
+from bsscli.audio.metadata import COMMON_TAGS, SPEAKERS, Metadata
+from bsscli.audio.metadata.flac import START_TAG, tagged_start_time
+
+_TIMECODE = re.compile(r"([0-9]{2}):([0-9]{2}):([0-9]{2})([:;.])([0-9]{2,3})")
+
+
+def read_media_metadata(
+    media: InputContainer,
+    streams: Sequence[tuple[av.AudioStream, int]],
+    first_sound: float,
+    sample_rate: int,
+) -> Metadata:
+    """Each stream comes with its channel count. `first_sound` is a time on the file's clock."""
+    first = streams[0][0]
+    # Ogg has its tags in the stream. With several streams, a stream's title is its own name.
+    own_tags = first.metadata if len(streams) == 1 else {}
+    tags = {name.upper(): text for name, text in {**own_tags, **media.metadata}.items()}
+    if "TRACK" in tags:
+        tags["TRACKNUMBER"] = tags["TRACK"]
+    start_time = tagged_start_time(tags.get(START_TAG, ""), sample_rate)
+    names = tuple(_title(stream) for stream, channels in streams for _ in range(channels))
+    return Metadata(
+        start_time=_video_start_time(media, first_sound) if start_time is None else start_time,
+        track_names=names if len(streams) > 1 and any(names) else (),
+        channel_mask=_channel_mask(first) if len(streams) == 1 else None,
+        tags=tuple((name, tags[name]) for name in COMMON_TAGS if name in tags),
+    )
+
+
+def _title(stream: av.AudioStream) -> str:
+    tags = {name.lower(): text for name, text in stream.metadata.items()}
+    return tags.get("title") or tags.get("name", "")
+
+
+def _channel_mask(stream: av.AudioStream) -> int | None:
+    """Mono and stereo need none, and a mask can only state WAV's order."""
+    speakers = [channel.name for channel in stream.layout.channels]
+    if len(speakers) <= 2 or speakers != [name for name in SPEAKERS if name in speakers]:
+        return None
+    return sum(1 << SPEAKERS.index(name) for name in speakers)
+
+
+def _video_start_time(media: InputContainer, first_sound: float) -> float | None:
+    """A camera's timecode is that of the first picture."""
+    for video in media.streams.video:
+        text = video.metadata.get("timecode") or media.metadata.get("timecode", "")
+        rate = video.codec_context and video.guessed_rate
+        if rate and (seconds := timecode_seconds(text, rate)) is not None:
+            return seconds + first_sound - float((video.start_time or 0) * (video.time_base or 0))
+    return None
+
+
+def timecode_seconds(text: str, frame_rate: Fraction) -> float | None:
+    """SMPTE timecode counts frames. With a semicolon it skips numbers to keep up with the clock."""
+    if not (match := _TIMECODE.fullmatch(text)):
+        return None
+    hours, minutes, seconds, frames = (int(match[group]) for group in (1, 2, 3, 5))
+    minutes += 60 * hours
+    frames += (60 * minutes + seconds) * round(frame_rate)
+    if match[4] != ":":
+        frames -= round(frame_rate) // 15 * (minutes - minutes // 10)
+    return float(frames / frame_rate)
