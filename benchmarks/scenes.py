@@ -1,4 +1,4 @@
-"""Mixtures with known sources, made from nothing but a seed."""
+"""Mixtures with known sources, made from nothing but a seed. The tests use them too."""
 
 from typing import NamedTuple
 
@@ -14,12 +14,12 @@ class Scene(NamedTuple):
     rate: int
 
     @property
-    def references(self):
+    def references(self) -> np.ndarray:
         """Each source as the first microphone hears it: (sample, source)."""
         return self.images[:, :, 0]
 
 
-def babble(rng, length, rate):
+def babble(rng: np.random.Generator, length: int, rate: int) -> np.ndarray:
     """A speech-like signal: syllables of gliding harmonics and breath, with pauses between."""
     signal = np.zeros(length)
     pitch = rng.uniform(100, 240)
@@ -39,7 +39,7 @@ def babble(rng, length, rate):
     return signal
 
 
-def room_response(rng, rate, delay, t60):
+def room_response(rng: np.random.Generator, rate: int, delay: float, t60: float) -> np.ndarray:
     """A direct path `delay` seconds late, then a decaying noise tail 10 dB below it."""
     time = np.arange(int((t60 + 0.02) * rate)) / rate
     response = np.sinc((time - 0.005 - delay) * rate)
@@ -50,8 +50,15 @@ def room_response(rng, rate, delay, t60):
 
 
 def make_scene(
-    sources=2, microphones=None, *, seconds=4, rate=16000, t60=0.1, spacing=0.08, seed=0
-):
+    sources: int = 2,
+    microphones: int | None = None,
+    *,
+    seconds: float = 4,
+    rate: int = 16000,
+    t60: float = 0.1,
+    spacing: float = 0.08,
+    seed: int = 0,
+) -> Scene:
     """Talkers spread before a line of microphones, with faint sensor noise."""
     rng = np.random.default_rng(seed)
     microphones = microphones or sources
