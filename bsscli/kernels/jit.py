@@ -1,16 +1,23 @@
-"""Compiling the inner loops, and saying so when it happens."""
+"""Compiling the inner loops, keeping the result for the next run, and saying when it happens."""
 
+import hashlib
+import inspect
+import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from bsscli.progress import COMPILING, OnProgress
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+_CACHE_PREFIX = "kernels-"
 
 
 def kernel(function: Function) -> Function:
@@ -24,13 +31,51 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, fastmath: set[str]) -> Function:
-    jit = partial(
-        numba.njit, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True
+    compiled = numba.njit(
+        function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True
     )
-    try:
-        return jit(cache=True)(function)  # beside the source, or else in the user's cache folder
-    except RuntimeError:  # neither can be written to
-        return jit(function)
+    with suppress(RuntimeError, OSError):  # there is nowhere to keep a cache
+        compiled._cache = _KernelCache(function)
+    return compiled
+
+
+class _KernelCache(FunctionCache):
+    """numba's cache, which lies beside the source or else in the user's cache folder.
+
+    numba only notices a change to a kernel's own file, though callees and constants from other
+    files are compiled into it. So each version of all the kernels gets a folder of its own.
+    A cache only saves time: if it cannot be read or written, the kernel is compiled.
+    """
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        digest = _digest_of_sources(Path(inspect.getfile(function)).parent)
+        self._folder = Path(self.cache_path, _CACHE_PREFIX + digest)
+        self._cache_file = IndexDataCacheFile(self._folder, self._impl.filename_base, digest)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()  # so that what is compiled now can be saved
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            for folder in self._folder.parent.glob(f"{_CACHE_PREFIX}*"):
+                if folder != self._folder:
+                    shutil.rmtree(folder, ignore_errors=True)
+            self._folder.mkdir(exist_ok=True)
+            super().save_overload(signature, compiled)
+
+
+@cache
+def _digest_of_sources(folder: Path) -> str:
+    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    if not sources:
+        raise FileNotFoundError(folder)  # a zipped install, whose changes we could not see
+    return hashlib.sha256(b"\0".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
 
 
 @contextmanager
