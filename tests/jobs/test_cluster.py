@@ -1,9 +1,13 @@
 """`--scheduler` against a real Dask scheduler and workers, all on the loopback interface."""
 
+import json
+import os
+import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +16,14 @@ import pytest
 from takes import QUICK, finish, listing, read_stems, separate, start, wait_until, write_take
 
 from bsscli.errors import BsscliError
-from bsscli.jobs.executors.cluster import Cluster
+from bsscli.jobs.executors.cluster import NO_WORKERS, Cluster
 from bsscli.jobs.job import Job, Request
 
 distributed = pytest.importorskip("distributed")
 SLOWER = (*QUICK[:-1], "300")
+JOB = Job(("mix.wav",), Path("out/mix"), Request())
+ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+STAND_INS = {"no bsscli": "raise ModuleNotFoundError", "bsscli 0.0.1": "__version__ = '0.0.1'"}
 
 
 @pytest.fixture
@@ -30,24 +37,47 @@ def scheduler():
         yield cluster
 
 
+@contextmanager
+def dask_program(name, *arguments, **popen):
+    command = [sys.executable, "-m", f"distributed.cli.dask_{name}", *arguments, *ON_LOOPBACK]
+    with psutil.Popen(command, stderr=subprocess.DEVNULL, **popen) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                process.kill()
+
+
+@contextmanager
+def worker_of(scheduler, *arguments, **popen):
+    """With no nanny to bring it back if it dies."""
+    before = len(scheduler.scheduler.workers)
+    options = (scheduler.scheduler_address, "--nthreads", "1", "--no-nanny", *arguments)
+    with dask_program("worker", *options, **popen) as process:
+        wait_until(lambda: len(scheduler.scheduler.workers) > before)
+        yield process
+
+
 @pytest.fixture
 def workers(scheduler, tmp_path_factory):
-    """Two, in another working directory, and with no nanny to bring a dead one back."""
-    command = [
-        *(sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address),
-        *("--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"),
-        *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
-    ]
+    """Two, in another working directory."""
     with ExitStack() as stack:
-        processes = []
-        for _ in range(2):
-            folder = tmp_path_factory.mktemp("worker")
-            process = psutil.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
-            stack.callback(process.wait)
-            stack.callback(lambda process=process: process.poll() is None and process.kill())
-            processes.append(process)
-        wait_until(lambda: len(scheduler.scheduler.workers) == 2)
-        yield processes
+        folders = [tmp_path_factory.mktemp("worker") for _ in range(2)]
+        yield [stack.enter_context(worker_of(scheduler, cwd=folder)) for folder in folders]
+
+
+def with_stand_in(kind):
+    """An environment in which another module is found under our name."""
+    Path("stand-in").mkdir()
+    Path("stand-in/bsscli.py").write_text(STAND_INS[kind])
+    return {**os.environ, "PYTHONPATH": str(Path("stand-in").absolute())}
+
+
+def start_waiting(scheduler):
+    batch = start(str(write_take("mix.wav")), "--scheduler", scheduler.scheduler_address)
+    wait_until(lambda: set(scheduler.scheduler.clients) - {"fire-and-forget"})
+    time.sleep(0.5)  # for the client to hear that it has joined
+    return batch
 
 
 def test_a_batch_survives_a_worker_killed_in_the_middle_of_a_file(scheduler, workers):
@@ -70,17 +100,55 @@ def test_a_batch_survives_a_worker_killed_in_the_middle_of_a_file(scheduler, wor
 def test_a_scheduler_without_workers_is_given_up_on(scheduler):
     cluster = Cluster(scheduler.scheduler_address, patience_seconds=0.5)
     with pytest.raises(BsscliError, match="no workers"):
-        list(cluster.run([Job(("mix.wav",), Path("out/mix"), Request())], print))
+        list(cluster.run([JOB], print))
 
 
 def test_a_scheduler_that_goes_away_ends_the_batch(scheduler):
-    batch = start(str(write_take("mix.wav")), "--scheduler", scheduler.scheduler_address)
-    wait_until(lambda: scheduler.scheduler.tasks)
+    batch = start_waiting(scheduler)
     scheduler.close()
     result = finish(batch)
     assert result.returncode == 1
     assert "--skip-existing" in result.stderr
-    assert len(result.stderr.splitlines()) == 1
+    assert len(result.stderr.replace(f"{NO_WORKERS}.\n", "").splitlines()) == 1
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_waiting_batch_can_be_stopped(scheduler, number):
+    batch = start_waiting(scheduler)
+    batch.send_signal(number)
+    result = finish(batch)
+    assert result.returncode == 128 + number
+    assert "Traceback" not in result.stderr
+
+
+def test_paused_workers_do_not_count_and_are_named(scheduler):
+    cluster, stages = Cluster(scheduler.scheduler_address, patience_seconds=1), []
+    with worker_of(scheduler, "--memory-limit", "1MB"), pytest.raises(BsscliError, match="paused"):
+        (worker,) = scheduler.scheduler.workers.values()
+        wait_until(lambda: worker.status.name == "paused")
+        list(cluster.run([JOB], lambda job, stage, *_: stages.append(stage)))
+    assert set(stages) == {NO_WORKERS}
+
+
+@pytest.mark.parametrize("kind", STAND_INS)
+def test_a_worker_without_our_version_is_named_before_any_work(scheduler, kind):
+    with worker_of(scheduler, env=with_stand_in(kind)) as worker:
+        result = separate(write_take("mix.wav"), "--scheduler", scheduler.scheduler_address)
+        (address,) = scheduler.scheduler.workers
+        assert worker.poll() is None
+    assert result.exit_code == 1
+    assert result.stderr.startswith(f"Error: The worker at {address} has {kind}. Install bsscli")
+    assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("kind", STAND_INS)
+def test_a_scheduler_without_our_version_is_named(kind):
+    options = ("--port", "0", "--scheduler-file", "scheduler.json")
+    with dask_program("scheduler", *options, env=with_stand_in(kind)):
+        wait_until(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text())
+        address = json.loads(Path("scheduler.json").read_text())["address"]
+        result = separate(write_take("mix.wav"), "--scheduler", address)
+    assert result.stderr.startswith(f"Error: The scheduler at {address} has {kind}. Install bsscli")
 
 
 def test_an_unreachable_scheduler_is_one_line_of_error():

@@ -1,12 +1,16 @@
 """Jobs carried out on an existing Dask cluster that sees the same files under the same paths."""
 
 import logging
+import pkgutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from bsscli import __version__
 from bsscli.errors import BsscliError, MissingExtraError, OptionError
 from bsscli.jobs.executors.base import OnJobProgress, Outcomes, carry_out
 from bsscli.jobs.job import Job, Outcome
@@ -14,6 +18,9 @@ from bsscli.jobs.job import Job, Outcome
 if TYPE_CHECKING:
     from distributed import Client, Future
 
+NO_WORKERS = "Waiting for the cluster, where no worker has joined or all are paused for memory"
+_POLL_SECONDS = 1
+_VERSION_NAME = "bsscli:__version__"  # looked up by the standard library, which every machine has
 _RESUME = "Run again with --skip-existing to do what is left."
 
 
@@ -21,12 +28,15 @@ _RESUME = "Run again with --skip-existing to do what is left."
 class Cluster:
     address: str
     connect_seconds: float = 3
-    patience_seconds: float = 60  # with no worker at all; a cluster may be starting some
+    patience_seconds: float = 60  # with no worker running; a cluster may be starting some
 
     def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
         """Dask gives a dead worker's jobs to another. It passes on no progress from within one."""
         jobs = [job.absolute() for job in jobs]
         with self._connect() as client:
+            watch = _Watch(self, client, partial(on_progress, jobs[0], NO_WORKERS, 0, 1))
+            while not watch.has_workers():
+                time.sleep(_POLL_SECONDS)
             # A task has one of its worker's threads, and must keep to it.
             futures = client.map(carry_out, jobs, threads=1, pure=False)
             pending = {future.key: job for future, job in zip(futures, jobs, strict=True)}
@@ -34,9 +44,13 @@ class Cluster:
             for future in futures:
                 future.add_done_callback(finished.put)
             while pending:
-                future = self._next(finished, client)
+                watch.has_workers()  # more may join at any time, and are checked
+                try:
+                    future = finished.get(timeout=_POLL_SECONDS)
+                except Empty:
+                    continue
                 if future.cancelled():
-                    raise self._lost()
+                    raise _lost(self.address)
                 yield _outcome(pending.pop(future.key), future)
                 future.release()  # or it would be done again, should its worker die later
 
@@ -60,27 +74,79 @@ class Cluster:
                 f"No Dask scheduler answers at {self.address}. Check the address, and that it runs."
             ) from error
 
-    def _next(self, finished: "SimpleQueue[Future]", client: "Client") -> "Future":
-        last_staffed = time.monotonic()
-        while time.monotonic() - last_staffed < self.patience_seconds:
+
+class _Watch:
+    """Checks that each machine has our version, and that the batch can go on."""
+
+    def __init__(self, cluster: Cluster, client: "Client", on_waiting: Callable[[], None]) -> None:
+        self._cluster, self._client, self._on_waiting = cluster, client, on_waiting
+        self._checked: set[str] = set()
+        self._last_staffed = time.monotonic()
+        version: str | ImportError
+        with _asking(cluster.address):  # it unpickles the jobs, so it needs bsscli too
             try:
-                return finished.get(timeout=1)
-            except Empty:
-                if self._has_workers(client):
-                    last_staffed = time.monotonic()
+                version = client.run_on_scheduler(pkgutil.resolve_name, _VERSION_NAME)
+            except ImportError as error:
+                version = error
+        _check_version(f"The scheduler at {cluster.address}", version)
+
+    def has_workers(self) -> bool:
+        """Whether any can work. Raises once none could for too long."""
+        address, patience = self._cluster.address, self._cluster.patience_seconds
+        with _asking(address):
+            workers = self._client.sync(self._client.scheduler.identity)["workers"]
+        self._check([worker for worker in workers if worker not in self._checked])
+        if any(map(_is_at_work, workers.values())):
+            self._last_staffed = time.monotonic()
+            return True
+        self._on_waiting()
+        if time.monotonic() - self._last_staffed < patience:
+            return False
+        if workers:
+            cause = "are paused for lack of memory. Give them 2 GB a thread with --memory-limit"
+            raise BsscliError(f"All workers of the scheduler at {address} {cause}. {_RESUME}")
         raise BsscliError(
-            f"The scheduler at {self.address} has had no workers for "
-            f"{self.patience_seconds:g} s. Start some. {_RESUME}"
+            f"The scheduler at {address} has had no workers for {patience:g} s. Start some. "
+            f"{_RESUME}"
         )
 
-    def _has_workers(self, client: "Client") -> bool:
-        try:
-            return bool(client.nthreads())
-        except Exception as error:  # which kind depends on how far the client has shut down
-            raise self._lost() from error
+    def _check(self, workers: list[str]) -> None:
+        if not workers:
+            return
+        with _asking(self._cluster.address):
+            versions = self._client.run(
+                pkgutil.resolve_name, _VERSION_NAME, workers=workers, on_error="return"
+            )
+        for worker, version in sorted(versions.items()):
+            if isinstance(version, str | ImportError):  # any other error: it has just left
+                _check_version(f"The worker at {worker}", version)
+                self._checked.add(worker)
 
-    def _lost(self) -> BsscliError:
-        return BsscliError(f"The scheduler at {self.address} has dropped the batch. {_RESUME}")
+
+def _is_at_work(worker: dict[str, Any]) -> bool:
+    """A paused worker takes no new job, but finishes the one that it has."""
+    is_executing = worker["metrics"].get("task_counts", {}).get("executing", 0) > 0
+    return worker["status"] == "running" or is_executing
+
+
+def _check_version(machine: str, version: str | ImportError) -> None:
+    if version != __version__:
+        found = "no bsscli" if isinstance(version, ImportError) else f"bsscli {version}"
+        raise BsscliError(
+            f"{machine} has {found}. Install bsscli {__version__} there, and start it again."
+        )
+
+
+@contextmanager
+def _asking(address: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # which kind depends on how far the client has shut down
+        raise _lost(address) from error
+
+
+def _lost(address: str) -> BsscliError:
+    return BsscliError(f"The scheduler at {address} has dropped the batch. {_RESUME}")
 
 
 def _outcome(job: Job, future: "Future") -> Outcome:
