@@ -9,13 +9,12 @@ import typer
 from bsscli.cli.console import plain, print_notice, print_result
 from bsscli.cli.spreading import SpreadingCommand
 from bsscli.errors import OptionError
-from bsscli.simulation.layout import MIXTURE_FILE, reference_file
-from bsscli.simulation.plan import (
+from bsscli.simulation.request import (
     DEFAULT_DISTANCE,
     DEFAULT_SIZE,
     DEFAULT_SPACING,
     DEFAULT_T60,
-    Plan,
+    SceneRequest,
 )
 
 EXAMPLES = """[bold]Examples[/]
@@ -102,7 +101,7 @@ def simulate(
 
     Writes DIR/mix.wav, and each source as the first microphone hears it to DIR/refs.
     """
-    plan = Plan(
+    request = SceneRequest(
         sources=tuple(sources),
         responses=tuple(rir or ()),
         size=_numbers("--room", room),
@@ -119,10 +118,10 @@ def simulate(
     )
 
     from bsscli.cli.one_job import showing_progress
-    from bsscli.simulation.run import simulate_files
+    from bsscli.simulation.scene import simulate_files
 
     with showing_progress(output) as on_progress:
-        record = simulate_files(plan, output, force=force, on_progress=on_progress)
+        record = simulate_files(request, output, force=force, on_progress=on_progress)
     for notice in record["notices"]:
         print_notice(notice)
     _print_scene(record, output)
@@ -138,6 +137,8 @@ def _numbers(flag: str, text: str | None) -> tuple[float, ...]:
 
 
 def _print_scene(record: dict[str, Any], folder: Path) -> None:
+    from bsscli.simulation.layout import MIXTURE_FILE, reference_file
+
     seconds = record["length"] / record["sample_rate"]
     summary = f"{record['microphones']} channels, {seconds:.1f} s at {record['sample_rate']} Hz"
     print_result(plain(f"{folder / MIXTURE_FILE}: {summary}"))

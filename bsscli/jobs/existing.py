@@ -1,13 +1,14 @@
 """What a job may do with whatever its folder already holds."""
 
 import os
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Sequence
+from pathlib import Path, PurePath
 from typing import Any
 
 from bsscli.errors import OutputError
 from bsscli.jobs.job import Job
 from bsscli.jobs.record import RunRecord, read_record
+from bsscli.report.files import REPORT_FILE
 
 InputFiles = list[dict[str, Any]]  # as in RunRecord.input_files
 
@@ -15,31 +16,60 @@ InputFiles = list[dict[str, Any]]  # as in RunRecord.input_files
 def finished_result(job: Job, input_files: InputFiles) -> RunRecord | None:
     """The folder's result, if it is complete and was made from this input as it is now."""
     record = read_record(job.folder)
-    if not record or not _is_of_input(record, job.folder, input_files):
+    if not record or record.command != job.request.command:
+        return None
+    if not _is_of_input(record, job.folder, input_files):
         return None
     is_current = _digests(record.input_files) == _digests(input_files)
     is_complete = all((job.folder / name).is_file() for name in record.files)
     return record if is_current and is_complete else None
 
 
-def check_may_write(job: Job, input_files: InputFiles, names: Iterable[str]) -> None:
+def differences(job: Job, record: RunRecord) -> tuple[str, ...]:
+    """A notice, if the finished result is not the one that this job would make."""
+    flags = [
+        f"--{'param' if name == 'params' else name.replace('_', '-')}"
+        for name, value in job.request.describe().items()
+        if name in record.requested and record.requested[name] != value
+    ]
+    ways = [f"with another {', '.join(flags)}"] if flags else []
+    if job.request.report and REPORT_FILE not in record.attachments:
+        ways.append("without --report")
+    notice = f"Its result was made {' and '.join(ways)}. To redo it, run without --skip-existing."
+    return (notice,) if ways else ()
+
+
+def check_may_write(job: Job, input_files: InputFiles, names: Sequence[str]) -> None:
     """Refuse to write these files if something would be lost that is not this input's result."""
     record = read_record(job.folder)
     replaced = set(record.files if record else ())
     in_the_way = {name for name in names if os.path.lexists(job.folder / name)} - replaced
-    for name in sorted(replaced | in_the_way):
-        if name in job.protected:
-            raise _refusal(f"{job.folder / name} is an input, and would be overwritten.")
-        if (job.folder / name).is_dir():
-            raise _refusal(f"{job.folder / name} is a folder, where a file must go.")
+    for name in sorted({*replaced, *names}):
+        path = job.folder / name
+        if name in replaced | in_the_way and _is_input(job, name, input_files):
+            raise _refusal(f"{path} is an input, and would be overwritten.")
+        if path.is_dir():
+            raise _refusal(f"{path} is a folder, where a file must go.")
+        for inner in (job.folder / parent for parent in PurePath(name).parents[:-1]):
+            if inner.is_symlink() or inner.is_file():
+                raise _refusal(f"{inner} is a file or a link, where a folder must go.")
     if job.request.force:
         return
+    if record and record.command != job.request.command:
+        raise _refusal(f"{job.folder} holds a result of bsscli {record.command}.", can_force=True)
     if record and not _is_of_input(record, job.folder, input_files):
         owner = next((file["path"] for file in record.input_files), None) or "a piped stream"
         raise _refusal(f"{job.folder} holds the result of another input, {owner}.", can_force=True)
     if in_the_way:
         path = job.folder / min(in_the_way)
         raise _refusal(f"{path} exists, and is not from an earlier run.", can_force=True)
+
+
+def _is_input(job: Job, name: str, input_files: InputFiles) -> bool:
+    """Asks the file system too, since one file can have many spellings."""
+    path = job.folder / name
+    inputs = (file["path"] for file in input_files if file["path"])
+    return name in job.protected or (path.exists() and any(map(path.samefile, inputs)))
 
 
 def _refusal(cause: str, *, can_force: bool = False) -> OutputError:

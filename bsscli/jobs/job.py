@@ -1,28 +1,45 @@
 """A unit of work and what came of it. Both travel between processes, so both are plain data."""
 
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.raw import label
 from bsscli.jobs.record import RunRecord, as_json
 from bsscli.options import Options
 
+if TYPE_CHECKING:
+    from bsscli.jobs.running import OpenJob
+
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
-    """What is asked for every input of a call."""
+class BaseRequest(ABC):
+    """What is asked for every input of a call. Each command has a subclass."""
 
-    options: Options = field(default_factory=Options)
-    encoding: Encoding = field(default_factory=Encoding)
-    references: tuple[Path, ...] = ()
+    command: ClassVar[str]
+    references: tuple[Path, ...] = ()  # the true sources, to score against
     report: bool = False
     skip_existing: bool = False
     force: bool = False
 
+    @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """The options that shape the stems, as they were typed: None where left to us."""
+        """The options that shape the result, as they were typed: None where left to us."""
+
+    @abstractmethod
+    def work(self, open_job: "OpenJob") -> RunRecord:
+        """Write the result's files. Only here is the engine imported."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request(BaseRequest):
+    command = "separate"
+    options: Options = field(default_factory=Options)
+    encoding: Encoding = field(default_factory=Encoding)
+
+    def describe(self) -> dict[str, Any]:
         options = self.options
         channels, ref_mic, first = options.channels, options.ref_mic, options.count_from
         method = {**vars(options.method), "params": dict(options.method.params)}
@@ -37,12 +54,26 @@ class Request:
             }
         )
 
+    def work(self, open_job: "OpenJob") -> RunRecord:
+        from bsscli.audio.stack import Stack
+        from bsscli.jobs.separating import check_before_work, separate_into
+
+        job, files, input_files = open_job.job, open_job.files, open_job.input_files
+        recording = files[0] if len(files) == 1 else Stack(files)
+        check_before_work(job, recording, input_files)
+        return separate_into(
+            job, recording, input_files, open_job.scratch, open_job.started, open_job.on_progress
+        )
+
+
+RequestType = TypeVar("RequestType", bound=BaseRequest)
+
 
 @dataclass(frozen=True)
-class Job:
-    inputs: tuple[str, ...]  # several for a recording that came as one file a microphone
+class Job(Generic[RequestType]):
+    inputs: tuple[str, ...]  # several for a recording that came as several files
     folder: Path
-    request: Request
+    request: RequestType
     protected: frozenset[str] = frozenset()  # the call's inputs that lie in `folder`, by name
 
     @property

@@ -1,4 +1,4 @@
-"""run.json: what was separated, how, and with what outcome.
+"""run.json: what was done to which input, how, and with what outcome.
 
 It is stored with users' results and read by their scripts. Within a format number, fields may be
 added (with a default here), but never removed, renamed or given another meaning.
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from bsscli import __version__
+from bsscli.staging.workspace import is_inner_path
 
 RECORD_FILE = "run.json"
 FORMAT = 1
@@ -19,6 +20,7 @@ FORMAT = 1
 class RunRecord:
     format: int = FORMAT
     version: str = __version__
+    command: str = "separate"
     created: str  # ISO 8601, UTC
     input: str  # as it was given
     input_files: list[dict[str, Any]]  # {"path": absolute, or None for a stream; "sha256": ...}
@@ -26,7 +28,7 @@ class RunRecord:
     channels: int
     length: int
     folder: str  # absolute
-    stems: list[str]  # file names, loudest first
+    stems: list[str]  # file names: the sources, loudest first, or each input's twin
     attachments: list[str] = field(default_factory=list)  # other files that the run wrote
     gain: float
     seconds: float
@@ -44,6 +46,15 @@ class RunRecord:
 
     def to_dict(self) -> dict[str, Any]:
         return as_json(asdict(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DebleedRecord(RunRecord):
+    twins: list[dict[str, Any]]  # one an input: its format, and its recorder's clock
+    tracks: list[dict[str, Any]]  # one a channel: what became of it
+
+
+_RECORD_TYPES = {"separate": RunRecord, "debleed": DebleedRecord}
 
 
 def as_json(value: object) -> Any:
@@ -64,10 +75,11 @@ def read_record(folder: Path) -> RunRecord | None:
     """None if the folder has no run.json, or one that is not a record of ours in this format."""
     try:
         stored = json.loads((folder / RECORD_FILE).read_bytes())
-        known = {entry.name for entry in fields(RunRecord)}
-        record = RunRecord(**{name: stored[name] for name in known if name in stored})
+        kind = _RECORD_TYPES.get(stored.get("command"), RunRecord)
+        known = {entry.name for entry in fields(kind)}
+        record = kind(**{name: stored[name] for name in known if name in stored})
         return record if stored["format"] == FORMAT and _is_sound(record) else None
-    except (OSError, ValueError, TypeError, KeyError):
+    except (OSError, ValueError, TypeError, KeyError, AttributeError):
         return None
 
 
@@ -79,7 +91,7 @@ def _is_sound(record: RunRecord) -> bool:
         and isinstance(record.requested, dict)
         and isinstance(record.stems, list)
         and isinstance(record.attachments, list)
-        and all(name == Path(name).name and name.strip(".") for name in record.files)
+        and all(map(is_inner_path, record.files))
         and all(
             isinstance(file["path"], str | None) and isinstance(file["sha256"], str)
             for file in record.input_files

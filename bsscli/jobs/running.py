@@ -1,35 +1,66 @@
-"""One job from start to end: an input becomes a result folder, or an error and nothing else."""
+"""One job from start to end: an input becomes a result folder, or an error and nothing else.
+
+This part is the same for every command. What is made of the input is up to the request's `work`.
+"""
 
 import os
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime, timezone
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Generic
 
 from bsscli.audio.raw import is_stream, open_raw, sha256_of
 from bsscli.audio.reading import AudioFile
-from bsscli.audio.stack import Stack
 from bsscli.audio.writing import cannot_write
 from bsscli.errors import BsscliError, OptionError
-from bsscli.jobs.existing import finished_result
-from bsscli.jobs.folder import workspace_for
-from bsscli.jobs.job import Job, Outcome
-from bsscli.jobs.record import RunRecord
-from bsscli.jobs.separating import check_before_work, separate_into
+from bsscli.jobs.existing import InputFiles, check_may_write, differences, finished_result
+from bsscli.jobs.job import Job, Outcome, RequestType
+from bsscli.jobs.record import RECORD_FILE, read_record, write_record
 from bsscli.progress import OnProgress, ignore_progress
-from bsscli.report.files import REPORT_FILE
+from bsscli.staging.workspace import workspace_for
+
+
+@dataclass(frozen=True)
+class OpenJob(Generic[RequestType]):
+    """A job whose inputs are open, and which has its result folder to itself."""
+
+    job: Job[RequestType]
+    files: list[AudioFile]
+    input_files: InputFiles
+    scratch: Path  # where the result's files are written, until all of them are complete
+    on_progress: OnProgress
+    started: float
+
+    def check_may_write(self, names: Iterable[str]) -> None:
+        """To call before the work, with every file that the result may have."""
+        check_may_write(self.job, self.input_files, [*names, RECORD_FILE])
+
+    def record_fields(self) -> dict[str, Any]:
+        """The part of the record that every command fills in alike."""
+        return {
+            "command": self.job.request.command,
+            "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+            "input": self.job.inputs[0],
+            "input_files": self.input_files,
+            "folder": os.path.realpath(self.job.folder),
+            "seconds": round(time.perf_counter() - self.started, 3),
+            "requested": self.job.request.describe(),
+        }
 
 
 def run_job(job: Job, on_progress: OnProgress = ignore_progress) -> Outcome:
     """Whatever goes wrong is this job's failure alone: the rest of a batch goes on."""
     try:
-        return _run(job, on_progress)
+        return _outcome_of(job, on_progress)
     except BsscliError as error:
         return Outcome.failure(job, str(error), is_wrong_usage=isinstance(error, OptionError))
     except OSError as error:  # reading turns its own into InputError
         return Outcome.failure(job, str(cannot_write(job.folder, error)))
     except MemoryError:
-        return Outcome.failure(job, "Out of memory. Use fewer --jobs or --channels.")
+        return Outcome.failure(job, "Out of memory. Use fewer --channels, or fewer jobs at once.")
     except Exception as error:
         if os.environ.get("BSSCLI_DEBUG"):
             raise
@@ -37,37 +68,26 @@ def run_job(job: Job, on_progress: OnProgress = ignore_progress) -> Outcome:
         return Outcome.failure(job, f"{error!r}. {advice}")
 
 
-def _run(job: Job, on_progress: OnProgress) -> Outcome:
+def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
     folder = Path(os.path.realpath(job.folder))
-    with ExitStack() as stack:
-        workspace = stack.enter_context(workspace_for(folder, on_progress))
-        started = time.perf_counter()
-        on_progress("Reading", 0, 1)
-        raw_files = {name: stack.enter_context(open_raw(name)) for name in job.inputs}
-        input_files = [_identify(name, file) for name, file in raw_files.items()]
-        if job.request.skip_existing and (record := finished_result(job, input_files)):
-            return Outcome(job, record, skipped=True, notices=_differences(job, record))
+    with workspace_for(folder, on_progress) as workspace:
+        # The inputs are closed before publishing: Windows moves no folder that holds an open file.
+        with ExitStack() as stack:
+            started = time.perf_counter()
+            on_progress("Reading", 0, 1)
+            raw_files = {name: stack.enter_context(open_raw(name)) for name in job.inputs}
+            input_files = [_identify(name, file) for name, file in raw_files.items()]
+            if job.request.skip_existing and (record := finished_result(job, input_files)):
+                return Outcome(job, record, skipped=True, notices=differences(job, record))
 
-        files = [stack.enter_context(AudioFile(file, name)) for name, file in raw_files.items()]
-        recording = files[0] if len(files) == 1 else Stack(files)
-        check_before_work(job, recording, input_files)
-        record = separate_into(job, recording, input_files, workspace.new, started, on_progress)
-        workspace.publish(folder, record)
+            files = [stack.enter_context(AudioFile(file, name)) for name, file in raw_files.items()]
+            open_job = OpenJob(job, files, input_files, workspace.new, on_progress, started)
+            record = job.request.work(open_job)
+        write_record(workspace.new, record)
+        earlier = read_record(folder)
+        workspace.publish(record.files, replacing=earlier.files if earlier else [])
     return Outcome(job, record, notices=tuple(record.notices))
 
 
 def _identify(name: str, file: IO[bytes]) -> dict[str, Any]:
     return {"path": None if is_stream(name) else os.path.realpath(name), "sha256": sha256_of(file)}
-
-
-def _differences(job: Job, record: RunRecord) -> tuple[str, ...]:
-    flags = [
-        f"--{'param' if name == 'params' else name.replace('_', '-')}"
-        for name, value in job.request.describe().items()
-        if name in record.requested and record.requested[name] != value
-    ]
-    differences = [f"with another {', '.join(flags)}"] if flags else []
-    if job.request.report and REPORT_FILE not in record.attachments:
-        differences.append("without --report")
-    notice = f"Its result was made {' and '.join(differences)}. To redo it, run without"
-    return (f"{notice} --skip-existing.",) if differences else ()

@@ -5,30 +5,45 @@ from collections.abc import Iterator
 import numpy as np
 
 from bsscli.errors import MissingExtraError
+from bsscli.progress import OnProgress, ignore_progress
 from bsscli.simulation.room import SPEED_OF_SOUND, Room
 
 
-def room_responses(room: Room, absorption: float, sample_rate: int) -> Iterator[np.ndarray]:
+def room_responses(
+    room: Room, absorption: float, sample_rate: int, on_progress: OnProgress = ignore_progress
+) -> Iterator[np.ndarray]:
     """For each source: (sample, microphone). `absorption` is the share of energy a wall takes."""
+    pairs = len(room.angles) * room.microphones
+    for index, source in enumerate(room.source_positions):
+        heard: list[np.ndarray] = []
+        for microphone in room.microphone_positions:
+            on_progress("computing the room", index * room.microphones + len(heard), pairs)
+            heard.append(_response(room, absorption, sample_rate, source, microphone))
+        responses = np.zeros((max(map(len, heard)), room.microphones))
+        for column, response in enumerate(heard):
+            responses[: len(response), column] = response
+        yield responses
+
+
+def _response(
+    room: Room, absorption: float, sample_rate: int, source: np.ndarray, microphone: np.ndarray
+) -> np.ndarray:
+    """One pair at a time: pyroomacoustics keeps every image source once for each microphone."""
     try:
         import pyroomacoustics
     except ImportError as error:
         raise MissingExtraError("Simulating a room without --rir", "simulate") from error
 
-    for position in room.source_positions:  # one at a time, for their images fill the memory
-        box = pyroomacoustics.ShoeBox(
-            room.size,
-            fs=sample_rate,
-            materials=pyroomacoustics.Material(absorption),
-            max_order=room.reflection_order,
-        )
-        box.add_source(position)
-        box.add_microphone_array(room.microphone_positions.T)
-        box.compute_rir()
-        responses = np.zeros((max(len(heard) for (heard,) in box.rir), room.microphones))
-        for microphone, (heard,) in enumerate(box.rir):
-            responses[: len(heard), microphone] = heard
-        yield responses
+    box = pyroomacoustics.ShoeBox(
+        room.size,
+        fs=sample_rate,
+        materials=pyroomacoustics.Material(absorption),
+        max_order=room.reflection_order,
+    )
+    box.add_source(source)
+    box.add_microphone(microphone)
+    box.compute_rir()
+    return box.rir[0][0]
 
 
 def wall_absorption(room: Room) -> float:

@@ -10,7 +10,7 @@ from bsscli.errors import OptionError
 SPEED_OF_SOUND = 343.0  # m/s, as pyroomacoustics has it
 MAX_SIDE = 100.0
 MAX_T60 = 20
-MAX_ORDER = 200  # 11 million image sources, which take about 2 GB
+MAX_ORDER = 200  # 11 million image sources, which take about 1.5 GB
 CLEARANCE = 0.05  # between a source and a microphone, and between either and a wall
 # As shares of the room's size. Off centre, since in a symmetric room echoes arrive in pairs.
 ARRAY_PLACE = (0.48, 0.4, 0.45)
@@ -54,6 +54,11 @@ class Room:
     def reflection_order(self) -> int:
         """The most walls that a sound can meet within T60."""
         return math.ceil(self.t60 * self._reflections_per_second)
+
+    @property
+    def longest_path_seconds(self) -> float:
+        """No response lasts longer: its last echo goes to and fro along the longest side."""
+        return (self.reflection_order * max(self.size) + math.hypot(*self.size)) / SPEED_OF_SOUND
 
     @property
     def _reflections_per_second(self) -> float:

@@ -11,7 +11,7 @@ import soundfile
 from typer.testing import CliRunner
 
 from bsscli.cli.app import app
-from bsscli.simulation import folder, ingredients
+from bsscli.simulation import ingredients, layout
 
 RATE = 8000
 DRY = 0.1 * np.random.default_rng(0).standard_normal((RATE, 2))
@@ -119,7 +119,7 @@ def test_a_full_disk_changes_nothing(monkeypatch, output):
 
     run(f"{TWO} --t60 0")
     before = contents()
-    monkeypatch.setattr(folder, "write_audio", fill_up)
+    monkeypatch.setattr(layout, "write_audio", fill_up)
     assert "No space left" in run(f"a.wav b.wav -o {output} --t60 0 --force").stderr
     assert contents() == before
 
@@ -174,3 +174,20 @@ def test_refusals_leave_nothing_behind(line, code, words):
     assert words in result.stderr
     assert len(result.stderr.splitlines()) <= 2
     assert contents() == before
+
+
+def test_responses_too_large_for_memory_are_refused_before_they_are_made(monkeypatch):
+    write("a.wav", DRY[:, 0], 384_000)
+    result = run("a.wav a.wav -o scene --t60 1.5 --mics 32")
+    assert (result.exit_code, "Use fewer --mics" in result.stderr) == (1, True)
+    monkeypatch.setattr(ingredients, "MAX_RESPONSE_SAMPLES", 40)
+    assert "too much for memory" in run("b.wav b.wav -o scene --rir near.wav far.wav").stderr
+    assert run("b.wav b.wav -o scene --rir near.wav far.wav --mics 2").exit_code == 0
+
+
+def test_the_scenes_folder_may_be_one_that_cannot_be_moved(monkeypatch):
+    monkeypatch.setattr("os.path.ismount", lambda path: True)
+    assert run("a.wav b.wav -o . --t60 0").exit_code == 0
+    assert run("a.wav -o . --t60 0 --force").exit_code == 0
+    assert [path.name for path in Path("refs").iterdir()] == ["source_1.wav"]
+    assert not list(Path().glob(".*"))

@@ -24,14 +24,14 @@ from takes import (
     write_take,
 )
 
-from bsscli.jobs.folder import clear_leftovers, workspace_for
+from bsscli.staging.workspace import clear_leftovers, workspace_for
 
 RESULT = ["run.json", "source_1.wav", "source_2.wav"]
 
 # Publishes the result in `fresh` as out/mix, and dies just before its Nth change to the disk.
 PUBLISH_AND_DIE = """
 import itertools, os, pathlib, shutil, sys
-from bsscli.jobs.folder import workspace_for
+from bsscli.staging.workspace import workspace_for
 from bsscli.jobs.record import read_record
 
 steps = itertools.count()
@@ -41,10 +41,11 @@ def die(event, arguments):
             os.kill(os.getpid(), 9)
 
 folder, fresh = pathlib.Path("out/mix").absolute(), pathlib.Path("fresh/mix")
+earlier = read_record(folder).files
 with workspace_for(folder) as workspace:
     shutil.copytree(fresh, workspace.new, dirs_exist_ok=True)
     sys.addaudithook(die)
-    workspace.publish(folder, read_record(fresh))
+    workspace.publish(read_record(fresh).files, replacing=earlier)
 """
 
 

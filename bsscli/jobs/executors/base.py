@@ -1,10 +1,11 @@
-"""What every executor offers, and the one function that all of them call."""
+"""What every executor offers, the one function that all of them call, and the simplest of them."""
 
 from collections.abc import Callable, Generator, Sequence
+from functools import partial
 from typing import Protocol
 
 from bsscli.jobs.job import Job, Outcome
-from bsscli.kernels.threads import limit_threads
+from bsscli.kernels.threads import available_threads, limit_threads
 from bsscli.progress import OnProgress, ignore_progress
 
 # An `OnProgress` that is first told which job is speaking.
@@ -15,6 +16,14 @@ Outcomes = Generator[Outcome, None, None]
 class Executor(Protocol):
     def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
         """One outcome for each job, as they finish. Closing the generator stops the work."""
+
+
+class Inline:
+    """Jobs carried out one after another, in this process and on all its threads."""
+
+    def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
+        for job in jobs:
+            yield carry_out(job, available_threads(), partial(on_progress, job))
 
 
 def carry_out(job: Job, threads: int, on_progress: OnProgress = ignore_progress) -> Outcome:

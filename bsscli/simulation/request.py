@@ -14,7 +14,7 @@ MAX_COUNT = 32  # of sources, and of microphones
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class SceneRequest:
     """None and () ask for the default."""
 
     sources: tuple[Path, ...]

@@ -1,0 +1,1 @@
+"""Writing a folder of files so that it is whole or absent, whenever and however a run ends."""
