@@ -46,10 +46,13 @@ class Request(BaseRequest):
         return as_json(
             {
                 **method,
-                "sources": options.sources,
+                "sources": "auto" if options.count_sources else options.sources,
                 "channels": channels and [channel + first for channel in channels],
                 "ref_mic": None if ref_mic is None else ref_mic + first,
                 "images": options.images,
+                "motion": options.motion,
+                "denoise": options.denoise,
+                "dereverb": options.dereverb,
                 **asdict(self.encoding),
             }
         )
