@@ -26,3 +26,11 @@ def test_a_frame_is_the_fourier_transform_of_a_tapered_segment(taper):
     spectra = Stft(64, 16, 128, taper).analyse(signal)
     expected = np.fft.rfft(signal[32:96, 0] * get_window(taper, 64), 128) / np.sqrt(128)
     np.testing.assert_allclose(spectra[0, 5], expected, atol=1e-5)
+
+
+def test_the_frames_for_measuring_lie_wholly_inside_the_signal():
+    signal = np.random.default_rng(0).normal(size=(500, 1))
+    segments = [signal[start : start + 64, 0] for start in range(0, 500 - 63, 16)]
+    expected = np.fft.rfft(segments * get_window("hann", 64)) / 8
+    np.testing.assert_allclose(Stft(64, 16, 64).analyse_inside(signal)[0], expected, atol=1e-5)
+    assert Stft(64, 16, 64).analyse_inside(signal[:10]).shape == (1, 1, 33)
