@@ -1,5 +1,6 @@
 """The `bsscli` program: its commands, and how their errors become exit codes."""
 
+import inspect
 import signal
 import sys
 from collections.abc import Callable
@@ -11,11 +12,17 @@ from typer.core import TyperCommand
 
 from bsscli import __version__
 from bsscli.cli import algorithms, evaluate, separate, simulate
-from bsscli.cli.console import escape_what_cannot_be_encoded, print_error
-from bsscli.cli.exit_codes import FAILED, INTERRUPTED, WRONG_USAGE
-from bsscli.cli.help import HELP_FLAGS, tidy_help
+from bsscli.cli.console import (
+    FAILED,
+    INTERRUPTED,
+    WRONG_USAGE,
+    escape_what_cannot_be_encoded,
+    print_error,
+)
 from bsscli.errors import BsscliError, OptionError
 from bsscli.startup import calm_garbage_collector
+
+HELP_FLAGS = ["-h", "--help"]
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -70,10 +77,21 @@ _register(simulate.simulate, simulate.EXAMPLES, simulate.SimulateCommand)
 _register(algorithms.algorithms, algorithms.EXAMPLES)
 
 
+def _tidy_help(command: Any) -> None:
+    """Let paragraphs flow to the terminal's width, and show no value after a flag without one."""
+    paragraphs = inspect.cleandoc(command.help or "").split("\n\n")
+    command.help = "\n\n".join(paragraph.replace("\n", " ") for paragraph in paragraphs)
+    for parameter in command.get_params(typer.Context(command, help_option_names=HELP_FLAGS)):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _tidy_help(subcommand)
+
+
 def main() -> None:
     calm_garbage_collector()
     escape_what_cannot_be_encoded()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that we tidy up
     program = typer.main.get_command(app)
-    tidy_help(program)
+    _tidy_help(program)
     program(prog_name="bsscli")

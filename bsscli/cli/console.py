@@ -9,6 +9,8 @@ from rich.text import Text
 
 from bsscli.text import visible
 
+FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130  # exit codes; success is 0
+
 # Neither is given a file, so each follows sys.stdout or sys.stderr when those are replaced.
 stdout = Console(highlight=False)
 stderr = Console(stderr=True, highlight=False)

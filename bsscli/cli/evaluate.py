@@ -91,7 +91,7 @@ def evaluate(
         raise OptionError("--json and --csv both print to standard output. Choose one.")
 
     from bsscli.audio.reading import open_audio
-    from bsscli.cli.one_job import showing_progress
+    from bsscli.cli.progress import showing_progress
     from bsscli.evaluation.files import score_files
 
     with (

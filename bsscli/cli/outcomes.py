@@ -3,6 +3,8 @@
 import time
 
 from bsscli.cli.console import (
+    FAILED,
+    WRONG_USAGE,
     plain,
     print_error,
     print_json,
@@ -10,7 +12,6 @@ from bsscli.cli.console import (
     print_result,
     print_status,
 )
-from bsscli.cli.exit_codes import FAILED, WRONG_USAGE
 from bsscli.cli.progress import ProgressDisplay
 from bsscli.cli.scores import score_table
 from bsscli.jobs.job import Job, Outcome

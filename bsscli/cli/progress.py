@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import PurePath
+from functools import partial
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from rich.live import Live
@@ -18,8 +19,9 @@ from rich.table import Column
 from rich.text import Text
 
 from bsscli.cli.console import plain, print_status, stderr
-from bsscli.jobs.folder import WAITING
-from bsscli.progress import COMPILING
+from bsscli.jobs.executors.cluster import NO_WORKERS
+from bsscli.progress import COMPILING, OnProgress
+from bsscli.staging.workspace import WAITING
 
 _MOST_STEPS_SHOWN = 10_000  # more are samples, not iterations, and read better as a percentage
 
@@ -34,7 +36,7 @@ class ProgressDisplay:
     """Shows nothing off a terminal, except the waits that would look like a hang."""
 
     def __init__(self, jobs: int = 1, *, quiet: bool = False) -> None:
-        self._unannounced = set() if quiet else {COMPILING, WAITING}
+        self._unannounced = set() if quiet else {COMPILING, WAITING, NO_WORKERS}
         self._is_shown = not quiet and stderr.is_interactive and stderr.file.isatty()
         self._live: Live | None = None
         self._lines: dict[str, _Line] = {}
@@ -85,6 +87,17 @@ class ProgressDisplay:
     def stop(self) -> None:
         if self._live:
             self._live.stop()
+
+
+@contextmanager
+def showing_progress(subject: Path) -> Iterator[OnProgress]:
+    """For a command that does one job."""
+    display = ProgressDisplay()
+    display.start()
+    try:
+        yield partial(display.update, str(subject))
+    finally:
+        display.stop()
 
 
 class _FieldColumn(ProgressColumn):

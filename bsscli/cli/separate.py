@@ -101,10 +101,10 @@ def separate(
 
     from bsscli.cli.outcomes import OutcomePrinter
     from bsscli.jobs.batch import choose_executor, run_batch
-    from bsscli.jobs.job import Request
     from bsscli.jobs.planning import plan_jobs
+    from bsscli.jobs.requests import SeparateRequest
 
-    request = Request(
+    request = SeparateRequest(
         options=options,
         encoding=encoding,
         references=tuple(references or ()),

@@ -117,7 +117,7 @@ def simulate(
         images=images,
     )
 
-    from bsscli.cli.one_job import showing_progress
+    from bsscli.cli.progress import showing_progress
     from bsscli.simulation.scene import simulate_files
 
     with showing_progress(output) as on_progress:

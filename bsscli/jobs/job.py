@@ -1,21 +1,19 @@
 """A unit of work and what came of it. Both travel between processes, so both are plain data."""
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
-from bsscli.audio.encoding import Encoding
 from bsscli.audio.raw import label
-from bsscli.jobs.record import RunRecord, as_json
-from bsscli.options import Options
+from bsscli.jobs.record import RunRecord
 
 if TYPE_CHECKING:
     from bsscli.jobs.running import OpenJob
 
 
 @dataclass(frozen=True, kw_only=True)
-class BaseRequest(ABC):
+class Request(ABC):
     """What is asked for every input of a call. Each command has a subclass."""
 
     command: ClassVar[str]
@@ -33,43 +31,7 @@ class BaseRequest(ABC):
         """Write the result's files. Only here is the engine imported."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Request(BaseRequest):
-    command = "separate"
-    options: Options = field(default_factory=Options)
-    encoding: Encoding = field(default_factory=Encoding)
-
-    def describe(self) -> dict[str, Any]:
-        options = self.options
-        channels, ref_mic, first = options.channels, options.ref_mic, options.count_from
-        method = {**vars(options.method), "params": dict(options.method.params)}
-        return as_json(
-            {
-                **method,
-                "sources": "auto" if options.count_sources else options.sources,
-                "channels": channels and [channel + first for channel in channels],
-                "ref_mic": None if ref_mic is None else ref_mic + first,
-                "images": options.images,
-                "motion": options.motion,
-                "denoise": options.denoise,
-                "dereverb": options.dereverb,
-                **asdict(self.encoding),
-            }
-        )
-
-    def work(self, open_job: "OpenJob") -> RunRecord:
-        from bsscli.audio.stack import Stack
-        from bsscli.jobs.separating import check_before_work, separate_into
-
-        job, files, input_files = open_job.job, open_job.files, open_job.input_files
-        recording = files[0] if len(files) == 1 else Stack(files)
-        check_before_work(job, recording, input_files)
-        return separate_into(
-            job, recording, input_files, open_job.scratch, open_job.started, open_job.on_progress
-        )
-
-
-RequestType = TypeVar("RequestType", bound=BaseRequest)
+RequestType = TypeVar("RequestType", bound=Request)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,16 @@
 """The work of a `separate` job: checks, stems, scores, the record and the report."""
 
-import os
-import time
 from dataclasses import asdict, replace
-from datetime import datetime, timezone
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from bsscli.audio.reading import AudioFile
 from bsscli.audio.stack import Stack
 from bsscli.intake.limits import chosen_channels
-from bsscli.jobs.existing import InputFiles, check_may_write
 from bsscli.jobs.job import Job
-from bsscli.jobs.record import RECORD_FILE, RunRecord
+from bsscli.jobs.record import RunRecord
+from bsscli.jobs.requests import SeparateRequest
+from bsscli.jobs.running import OpenJob
 from bsscli.jobs.stem_files import stem_names, write_stems
 from bsscli.pipeline import separate_recording
 from bsscli.pipeline.rendering import Stems
@@ -22,53 +19,25 @@ from bsscli.recording import Recording
 from bsscli.report.files import REPORT_FILE, check_installed, preview_names
 
 
-def check_before_work(job: Job, recording: Recording, input_files: InputFiles) -> None:
-    request, options = job.request, job.request.options
-    channels = chosen_channels(recording, options)
-    most_stems = options.sources or len(channels)
-    names = [*stem_names(most_stems, request.encoding), RECORD_FILE]
-    if request.report:
-        check_installed()  # a cluster's worker may lack what its client has
-        names += [REPORT_FILE, *preview_names(most_stems)]
-    check_may_write(job, input_files, names)
-    if options.images:
-        request.encoding.check_holds(len(channels))
-    if request.references:
-        from bsscli.evaluation.files import check_references  # SciPy is slow to import
-
-        ref_mic = channels[0] if options.ref_mic is None else options.ref_mic
-        check_references(request.references, recording, most_stems, ref_mic)
-
-
-def separate_into(
-    job: Job,
-    recording: AudioFile | Stack,
-    input_files: InputFiles,
-    scratch: Path,
-    started: float,
-    on_progress: OnProgress,
-) -> RunRecord:
-    """Write everything but the record to `scratch`."""
-    request = job.request
+def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
+    job, files, scratch = open_job.job, open_job.files, open_job.scratch
+    request, on_progress = job.request, open_job.on_progress
+    recording = files[0] if len(files) == 1 else Stack(files)
+    _check_before_work(open_job, recording)
     result = separate_recording(recording, request.options, on_progress)
     stems = result.stems
     written = write_stems(stems, scratch, request.encoding, on_progress)
     scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
     record = RunRecord(
-        created=datetime.now(timezone.utc).isoformat(timespec="seconds"),
-        input=job.inputs[0],
-        input_files=input_files,
+        **open_job.record_fields(),
         sample_rate=recording.sample_rate,
         channels=recording.channels,
         length=recording.length,
-        folder=os.path.realpath(job.folder),
         stems=written.names,
         gain=written.gain,
-        seconds=round(time.perf_counter() - started, 3),
         crosstalk=result.crosstalk,
         notices=[*recording.notices, *result.notices, *written.notices, *score_notices],
         scores=scores,
-        requested=request.describe(),
         settings={**result.settings, **asdict(request.encoding)},
         stages=[asdict(stage) for stage in result.stages],
     )
@@ -80,8 +49,30 @@ def separate_into(
     return replace(record, attachments=report_files)
 
 
+def _check_before_work(open_job: OpenJob[SeparateRequest], recording: Recording) -> None:
+    request, options = open_job.job.request, open_job.job.request.options
+    channels = chosen_channels(recording, options)
+    most_stems = options.sources or len(channels)
+    names = stem_names(most_stems, request.encoding)
+    if request.report:
+        check_installed()  # a cluster's worker may lack what its client has
+        names += [REPORT_FILE, *preview_names(most_stems)]
+    open_job.check_may_write(names)
+    if options.images:
+        request.encoding.check_holds(len(channels))
+    if request.references:
+        from bsscli.evaluation.files import check_references  # SciPy is slow to import
+
+        ref_mic = channels[0] if options.ref_mic is None else options.ref_mic
+        check_references(request.references, recording, most_stems, ref_mic)
+
+
 def _score_stems(
-    job: Job, mixture: Recording, stems: Stems, scratch: Path, on_progress: OnProgress
+    job: Job[SeparateRequest],
+    mixture: Recording,
+    stems: Stems,
+    scratch: Path,
+    on_progress: OnProgress,
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The scores and their notices, which name each stem by the place where it will be."""
     request = job.request

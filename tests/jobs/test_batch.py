@@ -23,8 +23,8 @@ from takes import (
 
 from bsscli.jobs.batch import run_batch
 from bsscli.jobs.executors.processes import Processes
-from bsscli.jobs.job import Request
 from bsscli.jobs.planning import plan_jobs
+from bsscli.jobs.requests import SeparateRequest
 from bsscli.options import Options
 from bsscli.recipe.method import Method
 
@@ -86,7 +86,7 @@ def test_skipping_a_result_of_other_settings_says_so():
 
 def test_a_worker_that_dies_fails_only_its_own_input():
     method = Method(algo="auxiva", preset="paper", window=512, iterations=500)
-    jobs = plan_jobs(["takes"], Path("out"), Request(options=Options(method=method))).jobs
+    jobs = plan_jobs(["takes"], Path("out"), SeparateRequest(options=Options(method=method))).jobs
     outcomes, killed = {}, []
 
     def kill_first_worker(job, stage, done, total):

@@ -17,11 +17,12 @@ from takes import QUICK, finish, listing, read_stems, separate, start, wait_unti
 
 from bsscli.errors import BsscliError
 from bsscli.jobs.executors.cluster import NO_WORKERS, Cluster
-from bsscli.jobs.job import Job, Request
+from bsscli.jobs.job import Job
+from bsscli.jobs.requests import SeparateRequest
 
 distributed = pytest.importorskip("distributed")
 SLOWER = (*QUICK[:-1], "300")
-JOB = Job(("mix.wav",), Path("out/mix"), Request())
+JOB = Job(("mix.wav",), Path("out/mix"), SeparateRequest())
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 STAND_INS = {"no bsscli": "raise ModuleNotFoundError", "bsscli 0.0.1": "__version__ = '0.0.1'"}
 

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from takes import separate, write_take
 
 from bsscli.errors import InputError
-from bsscli.jobs.job import Request
 from bsscli.jobs.planning import folder_names, plan_jobs
+from bsscli.jobs.requests import SeparateRequest
 
 
 def planned(*names, **how):
-    jobs = plan_jobs(names, Path("out"), Request(), **how).jobs
+    jobs = plan_jobs(names, Path("out"), SeparateRequest(), **how).jobs
     return {" ".join(job.inputs): str(job.folder) for job in jobs}
 
 
@@ -69,5 +69,5 @@ def test_a_folder_without_audio_is_refused_alone_and_noted_among_others():
     write_take("takes/deeper/1.wav")
     with pytest.raises(InputError, match=r"takes: no audio files.*--recursive"):
         planned("takes")
-    plan = plan_jobs(["takes", "takes/deeper"], Path("out"), Request())
+    plan = plan_jobs(["takes", "takes/deeper"], Path("out"), SeparateRequest())
     assert len(plan.jobs) == len(plan.notices) == 1

@@ -1,0 +1,42 @@
+"""What each command asks of its jobs, and where the work for it is done."""
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from bsscli.audio.encoding import Encoding
+from bsscli.jobs.job import Request
+from bsscli.jobs.record import RunRecord, as_json
+from bsscli.options import Options
+
+if TYPE_CHECKING:
+    from bsscli.jobs.running import OpenJob
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeparateRequest(Request):
+    command = "separate"
+    options: Options = field(default_factory=Options)
+    encoding: Encoding = field(default_factory=Encoding)
+
+    def describe(self) -> dict[str, Any]:
+        options = self.options
+        channels, ref_mic, first = options.channels, options.ref_mic, options.count_from
+        method = {**vars(options.method), "params": dict(options.method.params)}
+        return as_json(
+            {
+                **method,
+                "sources": "auto" if options.count_sources else options.sources,
+                "channels": channels and [channel + first for channel in channels],
+                "ref_mic": None if ref_mic is None else ref_mic + first,
+                "images": options.images,
+                "motion": options.motion,
+                "denoise": options.denoise,
+                "dereverb": options.dereverb,
+                **asdict(self.encoding),
+            }
+        )
+
+    def work(self, open_job: "OpenJob") -> RunRecord:
+        from bsscli.jobs.separating import separate_job
+
+        return separate_job(open_job)
