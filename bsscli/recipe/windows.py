@@ -1,11 +1,15 @@
-"""Which transforms a preset uses, for a given sample rate and length."""
+"""Which transforms a preset uses, for a given sample rate and length, and which fit in memory."""
 
 from bsscli.dsp.stft import Stft, quick_size
-from bsscli.errors import OptionError
+from bsscli.errors import InputError, OptionError, option
+from bsscli.methods.mixture import outputs_for
 from bsscli.recipe.method import Method
 
 MIN_WINDOW = 16
 MAX_REDUNDANCY = 32  # fft_size / hop; memory grows with it
+PRESET_REDUNDANCY = 4
+MATRIX_BUDGET = 2**23  # a preset's window x the numbers in one bin's matrices
+FIT_BYTES = 750e6  # what a fit may take of 1 GB; the rest is for the program and the samples
 
 # In seconds. Short windows have the frames to tell sources apart; long ones can undo an echo.
 PAPER_WINDOW = 0.032
@@ -41,6 +45,41 @@ def users_window(method: Method, sample_rate: int) -> int | None:
     """Under `auto`, an FFT size or a hop given alone says which window the user has in mind."""
     window, fft_size, hop = (method.samples(n, sample_rate) for n in ("window", "fft_size", "hop"))
     return window or fft_size or (4 * hop if hop else None)
+
+
+def longest_window(channels: int, sources: int) -> float:
+    """The longest that a preset allows itself, since each bin has matrices of its own."""
+    return MATRIX_BUDGET / max(channels**2, sources * outputs_for(channels, sources) ** 2 / 4)
+
+
+def check_memory(
+    method: Method, sample_rate: int, length: int, channels: int, sources: int
+) -> None:
+    """Refuse a user's transform if a fit to `length` samples would take over 1 GB with it."""
+    if not (window := users_window(method, sample_rate)):
+        return
+    if method.preset == "paper":
+        stft = paper_stft(method, sample_rate)
+    else:
+        stft = _with_overrides(_hann(window), method, sample_rate)
+    is_long = stft.fft_size > longest_window(channels, sources)
+    is_dense = stft.fft_size // stft.hop > PRESET_REDUNDANCY
+    needed = fit_bytes(stft, length, channels, sources)
+    if (is_long or is_dense) and needed > FIT_BYTES:
+        remedies = [f"a shorter {option('window')}"] * is_long
+        remedies += [f"a {option('hop')} of at least a quarter of the FFT size"] * is_dense
+        raise InputError(
+            f"a transform of {stft.fft_size} samples every {stft.hop} is too large for "
+            f"{channels} channels: it takes {needed / FIT_BYTES:.1f} times the memory allowed. "
+            f"Choose {' and '.join(remedies)}, or fewer {option('channels')}."
+        )
+
+
+def fit_bytes(stft: Stft, length: int, channels: int, sources: int) -> int:
+    """An upper estimate of a fit's memory. A test holds it against what is really allocated."""
+    spectra = stft.frames(length) * (25 * channels + 30 * sources)
+    matrices = 136 * channels**2 + 16 * sources * outputs_for(channels, sources) ** 2
+    return stft.bins * (spectra + matrices)
 
 
 def _hann(window: int) -> Stft:

@@ -1,0 +1,63 @@
+"""A user's own transform stays within the memory budget, or is refused."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from bsscli import InputError
+from bsscli.recipe import presets
+from bsscli.recipe.fitting import fit_filters
+from bsscli.recipe.method import Method
+from bsscli.recipe.windows import check_memory, fit_bytes
+
+RATE = 48_000
+
+
+def check(channels, sources, **method):
+    check_memory(Method(**method), RATE, 8 * RATE, channels, sources)
+
+
+@pytest.mark.parametrize(
+    ("channels", "sources", "method", "remedy"),
+    [
+        (32, 2, {"window": "500ms"}, "a shorter --window"),
+        (32, 2, {"fft_size": 32768}, "a shorter --window"),
+        (16, 16, {"preset": "paper", "window": "400ms", "hop": 600}, "--window and a --hop"),
+        (8, 8, {"preset": "paper", "hop": 100}, "Choose a --hop"),
+    ],
+)
+def test_what_would_not_fit_is_refused_with_the_remedy(channels, sources, method, remedy):
+    with pytest.raises(InputError, match=remedy):
+        check(channels, sources, **method)
+
+
+def test_what_is_small_or_like_a_presets_own_is_allowed():
+    check(32, 32)
+    check(16, 16, window=8192)
+    check(2, 2, window="1s", hop="62.5ms")
+
+
+@pytest.mark.parametrize(
+    ("channels", "sources", "method"),
+    [
+        (2, 2, {"window": 512, "hop": 16}),
+        (2, 2, {"window": 512, "hop": 16, "preset": "paper", "algo": "tilrma"}),
+        (16, 2, {"window": 512}),
+        (8, 8, {"window": 1024, "preset": "paper"}),
+    ],
+)
+def test_the_estimate_is_a_close_bound_on_what_a_fit_allocates(
+    monkeypatch, channels, sources, method
+):
+    monkeypatch.setattr(presets, "WARM_ITERATIONS", 1)
+    signal = np.random.default_rng(0).laplace(size=(12_000, channels))
+    method = Method(iterations=1, **method)
+    stft = fit_filters(signal, 8000, method, sources=sources)[0].stft  # compiles the kernels
+    tracemalloc.start()
+    try:
+        fit_filters(signal, 8000, method, sources=sources)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.5 < peak / fit_bytes(stft, len(signal), channels, sources) <= 1
