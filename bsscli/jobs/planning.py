@@ -1,21 +1,33 @@
 """From the names on the command line to jobs, each with a result folder of its own."""
 
 import os
+import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
+from bsscli.audio.encoding import PREVIEW_SUFFIXES
 from bsscli.audio.raw import STDIN
 from bsscli.audio.reading import find_audio_files, list_folder
 from bsscli.errors import InputError, OptionError
 from bsscli.jobs.job import Job, Request
-from bsscli.jobs.record import read_record
+from bsscli.jobs.record import RECORD_FILE, read_record
+
+_MOST_NAMED = 5  # of the files that a folder's notice says were skipped
 
 
 class Plan(NamedTuple):
     jobs: list[Job]
     notices: list[str]
+
+
+class Inputs(NamedTuple):
+    files: list[str]  # each once
+    notices: list[str]
+    roots: dict[str, str]  # for a file that was found, the folder that was named
+    has_repeats: bool
 
 
 def plan_jobs(
@@ -24,50 +36,105 @@ def plan_jobs(
     request: Request,
     *,
     stack: bool = False,
+    join: bool = False,
     recursive: bool = False,
 ) -> Plan:
-    found = {name: _inputs_at(name, recursive) for name in names}
-    inputs = _without_repeats(file for files in found.values() for file in files)
-    empty = [_why_empty(name) for name, files in found.items() if not files]
-    if not inputs:
-        raise InputError(empty[0])
-
-    if stack:
-        if len(inputs) < sum(len(found[name]) for name in names):
-            raise OptionError("--stack was given a file twice. Name each microphone's file once.")
-        is_one_folder = len(names) == 1 and _is_folder(names[0])
-        name = _absolute(names[0]).name if is_one_folder else folder_names(inputs[:1], {})[0]
-        groups = [(tuple(inputs), output / name)]
+    """A job for each file, or with `stack` or `join` one job for all of them."""
+    if stack and join:
+        raise OptionError(
+            "--join and --stack do not go together. Join each microphone's parts first "
+            "(sox PART1.wav PART2.wav WHOLE.wav), and --stack the whole files."
+        )
+    inputs = find_inputs(names, recursive)
+    if stack or join:
+        if inputs.has_repeats:
+            flag = "--stack" if stack else "--join"
+            raise OptionError(f"{flag} was given a file twice. Name each file once.")
+        groups = [(tuple(inputs.files), output / take_name(names, inputs.files))]
     else:
-        roots = {file: name for name in found if _is_folder(name) for file in found[name]}
-        folders = (output / name for name in folder_names(inputs, roots))
-        groups = [((file,), folder) for file, folder in zip(inputs, folders, strict=True)]
+        folders = (output / name for name in folder_names(inputs.files, inputs.roots))
+        groups = [((file,), folder) for file, folder in zip(inputs.files, folders, strict=True)]
     references = [file for path in request.references for file in _reference_files(path)]
-    in_folder = _by_folder([*inputs, *references])
+    in_folder = _by_folder([*inputs.files, *references])
     jobs = [
         Job(files, folder, request, frozenset(in_folder[os.path.realpath(folder)]))
         for files, folder in groups
     ]
-    return Plan(jobs, empty)
+    return Plan(jobs, inputs.notices)
 
 
-def _inputs_at(name: str, recursive: bool) -> list[str]:
-    if not _is_folder(name):
-        return [name]
-    folder, record = Path(name), read_record(Path(name))
-    ours = record.files if record else []
-    files = [str(path) for path in find_audio_files(folder) if path.name not in ours]
-    for path in list_folder(folder) if recursive else ():
-        if path.is_dir() and not path.is_symlink():
-            files += _inputs_at(str(path), recursive)
-    return files
+def find_inputs(names: Sequence[str], recursive: bool = False) -> Inputs:
+    """The files that the names stand for. Whatever a folder holds besides is said."""
+    files: list[str] = []
+    notices, roots = [], {}
+    for name in names:
+        if not _is_folder(name):
+            files.append(name)
+            continue
+        found, skipped = _look_through(Path(name), recursive)
+        files += found
+        roots |= dict.fromkeys(found, name)
+        if not found:
+            notices.append(_why_empty(name, skipped))
+        elif skipped:
+            notices.append(f"{name}: {_describe_skipped(name, skipped)}")
+    if not files:
+        raise InputError(notices[0])
+    distinct = _without_repeats(files)
+    return Inputs(distinct, list(dict.fromkeys(notices)), roots, len(distinct) < len(files))
 
 
-def _why_empty(name: str) -> str:
+def take_name(names: Sequence[str], files: Sequence[str]) -> PurePath:
+    """For files that are one recording: their folder's name, or else the first file's."""
+    if len(names) == 1 and _is_folder(names[0]):
+        return PurePath(_absolute(names[0]).name or "_")
+    return folder_names(files[:1], {})[0]
+
+
+def _look_through(folder: Path, recursive: bool) -> tuple[list[str], list[Path]]:
+    """The recordings, and all else but hidden files, our own results and folders without audio."""
+    taken, ours = _recordings_in(folder), _our_files(folder)
+    files, skipped = list(map(str, taken)), []
+    for path in list_folder(folder):
+        if not _is_folder(str(path)):
+            is_ours = path.name in ours or path.name.endswith(PREVIEW_SUFFIXES)
+            skipped += [] if is_ours or path in taken else [path]
+        elif recursive and not path.is_symlink():
+            more_files, more_skipped = _look_through(path, recursive)
+            files += more_files
+            skipped += more_skipped
+        elif os.access(path, os.R_OK | os.X_OK) and _recordings_in(path):
+            skipped.append(path)
+    return files, skipped
+
+
+def _our_files(folder: Path) -> set[str]:
+    record = read_record(folder)
+    return {RECORD_FILE, *record.files} if record else set()
+
+
+def _recordings_in(folder: Path) -> dict[Path, None]:
+    """In order, and quick to search."""
+    ours = _our_files(folder)
+    return dict.fromkeys(path for path in find_audio_files(folder) if path.name not in ours)
+
+
+def _describe_skipped(name: str, skipped: Sequence[Path]) -> str:
+    shown = [
+        f"{path.relative_to(name)}{os.sep if _is_folder(str(path)) else ''}"
+        for path in skipped[:_MOST_NAMED]
+    ]
+    more = f" and {len(skipped) - len(shown)} more" if len(skipped) > len(shown) else ""
+    return f"skipped {', '.join(shown)}{more}. To take one of them, name it."
+
+
+def _why_empty(name: str, skipped: Sequence[Path]) -> str:
     if read_record(Path(name)):
         return f"{name}: holds only the stems of an earlier run. To separate one again, name it."
     has_folders = any(path.is_dir() for path in list_folder(Path(name)))
     remedy = "Name the folder that holds them" + (", or use --recursive" if has_folders else "")
+    if skipped and not has_folders:
+        return f"{name}: no audio files in this folder; {_describe_skipped(name, skipped)}"
     return f"{name}: no audio files in this folder. {remedy}."
 
 
@@ -96,26 +163,47 @@ def folder_names(inputs: Sequence[str], roots: Mapping[str, str]) -> list[PurePa
 
     a/mix.wav and b/mix.wav give a/mix and b/mix; mix.wav and mix.flac give mix_wav and mix_flac.
     A file that was found under a folder, its entry in `roots`, keeps its path from there.
+    Names that differ only in letter case count as the same, as they do on macOS and Windows.
     """
     paths = [_absolute("stdin" if name == STDIN else name) for name in inputs]
     namesakes = defaultdict(list)
     for file, path in zip(inputs, paths, strict=True):
-        namesakes[path.stem].append(_absolute(roots[file]) if file in roots else path.parent)
-    shared = {stem: os.path.commonpath(parents) for stem, parents in namesakes.items()}
-    tails = [path.relative_to(shared[path.stem]) for path in paths]
+        base = _absolute(roots[file]) if file in roots else path.parent
+        namesakes[_folded(path.stem)].append(base)
+    depths = {stem: _shared_depth(folders) for stem, folders in namesakes.items()}
+    tails = [_tail(path, depths[_folded(path.stem)]) for path in paths]
 
     short_names = [tail.parent / (tail.stem if tail.stem.strip(".") else "_") for tail in tails]
-    parents = {parent for name in short_names for parent in name.parents}
-    uses = Counter([*short_names, *parents])  # no result may lie inside another
+    parents = {_folded(parent) for name in short_names for parent in name.parents}
+    uses = Counter([*map(_folded, short_names), *parents])  # no result may lie inside another
     names = []
     for name, tail in zip(short_names, tails, strict=True):
-        if uses[name] > 1:
+        if uses[_folded(name)] > 1:
             name = name.with_name(f"{name.name}_{tail.suffix[1:]}")
-            while uses[name]:
+            while uses[_folded(name)]:
                 name = name.with_name(f"{name.name}_")
-            uses[name] += 1
+            uses[_folded(name)] += 1
         names.append(name)
     return names
+
+
+def _shared_depth(folders: Sequence[PurePath]) -> int:
+    """How many leading parts they have in common: none, if they are on two drives."""
+    try:
+        return len(PurePath(os.path.commonpath(folders)).parts)
+    except ValueError:
+        return 0
+
+
+def _tail(path: PurePath, depth: int) -> PurePath:
+    """The path without its first parts. A drive that is left in becomes a folder's name."""
+    drive = re.sub(r"\W+", "_", path.anchor).strip("_")
+    return PurePath(*(drive, *path.parts[1:])[depth:])
+
+
+def _folded(name: str | PurePath) -> str:
+    """Equal for names that some file system takes for one."""
+    return unicodedata.normalize("NFD", str(name)).casefold()
 
 
 def _absolute(name: str) -> PurePath:
