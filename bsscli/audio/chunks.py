@@ -36,11 +36,14 @@ class Container:
     def number(self, data: bytes) -> int:
         return int.from_bytes(data, self.byte_order)
 
+    def header(self, name: bytes, size: int) -> bytes:
+        """Of a chunk with `size` bytes of contents."""
+        stated = (size + self.counted_header).to_bytes(self.size_bytes, self.byte_order)
+        return (name + _W64_NAME_ENDING)[: self.name_bytes] + stated
+
     def pack(self, name: bytes, contents: bytes) -> bytes:
         """A whole chunk, with its padding."""
-        size = (len(contents) + self.counted_header).to_bytes(self.size_bytes, self.byte_order)
-        padding = bytes(-len(contents) % self.alignment)
-        return (name + _W64_NAME_ENDING)[: self.name_bytes] + size + contents + padding
+        return self.header(name, len(contents)) + contents + bytes(-len(contents) % self.alignment)
 
 
 WAV = Container("wave", "little", total_size=slice(4, 8))
@@ -81,7 +84,8 @@ class Chunk(NamedTuple):
 
 
 def container_of(file: Readable) -> Container | None:
-    return _BY_FIRST_BYTES.get(read_at(file, 0, 4))
+    start = read_at(file, 0, 12)
+    return None if start[8:] == b"AVI " else _BY_FIRST_BYTES.get(start[:4])
 
 
 def stated_file_size(file: Readable, container: Container, base: int = 0) -> int | None:

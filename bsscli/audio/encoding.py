@@ -7,8 +7,8 @@ from bsscli.errors import OptionError, OutputError
 
 FORMATS = ("wav", "flac")  # what users may ask for; the twin of an input may have any below
 DEPTHS = ("16", "24", "float")
-PREVIEW_SUFFIX = ".report.ogg"  # of the copies that a report plays, which are never input
-PREVIEW_SUFFIXES = (PREVIEW_SUFFIX,)
+PREVIEW_SUFFIX = ".report.mp3"  # of the copies that a report plays, which are never input
+PREVIEW_SUFFIXES = (PREVIEW_SUFFIX, ".report.ogg")  # older results have Ogg previews
 
 _FLAC_CHANNELS = 8
 _FLAC_ANY_RATE = 65_535  # above this, a frame's header counts in tens of hertz

@@ -83,7 +83,6 @@ class FileView(io.RawIOBase):
         self._file = file
         self._part = range(size_of(file)) if part is None else part
         self._patches = patches  # by position in the file
-        self._patches_end = max((start + len(patch) for start, patch in patches.items()), default=0)
         self._position = 0
         self._is_lent = False
         self._failure: OSError | None = None
@@ -115,7 +114,7 @@ class FileView(io.RawIOBase):
                 raise
             self._failure, data = error, b""
         buffer[: len(data)] = data
-        for start, patch in self._patches.items() if wanted.start < self._patches_end else ():
+        for start, patch in self._patches.items():
             first, last = (
                 max(start, wanted.start),
                 min(start + len(patch), wanted.start + len(data)),

@@ -19,7 +19,7 @@ AUDIO_SUFFIXES = LOSSLESS_SUFFIXES | {
     *(".mp3", ".mp2", ".ogg", ".oga", ".opus", ".m4a", ".m4b", ".aac", ".wma", ".amr", ".mka"),
     *(".ac3", ".eac3", ".wv", ".ape", ".tta"),
     *(".mp4", ".m4v", ".mov", ".3gp", ".mkv", ".webm", ".ogv", ".avi", ".wmv", ".flv", ".mxf"),
-    *(".mpg", ".mpeg", ".mts", ".m2ts", ".ts"),
+    *(".mpg", ".mpeg", ".mts", ".m2ts"),
 }
 
 

@@ -13,7 +13,7 @@ import soundfile
 
 from bsscli.audio.chunks import container_of
 from bsscli.audio.encoding import Encoding
-from bsscli.audio.metadata import Metadata
+from bsscli.audio.metadata import NO_METADATA, Metadata
 from bsscli.audio.metadata.chunked import chunked_header
 from bsscli.audio.metadata.flac import flac_header
 from bsscli.audio.raw import read_at, size_of
@@ -21,7 +21,6 @@ from bsscli.audio.reading import open_audio
 from bsscli.errors import InputError, OutputError
 
 WAV_LIMIT = 2**32 - 2**12  # bytes that leave room for the header in a 32-bit size
-_NO_METADATA = Metadata()
 _MOVED_BYTES = 2**22
 
 
@@ -36,7 +35,7 @@ class AudioWriter:
         sample_rate: int,
         channels: int,
         length: int,
-        metadata: Metadata = _NO_METADATA,
+        metadata: Metadata = NO_METADATA,
     ) -> None:
         encoding.check_holds(channels, sample_rate)
         self._path, self._encoding, self._length = path, encoding, length
@@ -77,7 +76,7 @@ class AudioWriter:
         with self._path.open("r+b") as file:
             if container := container_of(file):
                 _replace_header(file, *chunked_header(file, container, *facts))
-            elif self._encoding.format == "flac" and self._metadata != _NO_METADATA:
+            elif self._encoding.format == "flac" and self._metadata != NO_METADATA:
                 _replace_header(file, *flac_header(file, *facts))
 
 

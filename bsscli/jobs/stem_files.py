@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsscli.audio.encoding import Encoding
+from bsscli.audio.metadata import NO_METADATA, Metadata
 from bsscli.audio.writing import AudioWriter
 from bsscli.pipeline.rendering import Stems
 from bsscli.progress import OnProgress
@@ -26,17 +27,25 @@ def stem_names(count: int, encoding: Encoding) -> list[str]:
 
 
 def write_stems(
-    stems: Stems, folder: Path, encoding: Encoding, on_progress: OnProgress
+    stems: Stems,
+    folder: Path,
+    encoding: Encoding,
+    on_progress: OnProgress,
+    metadata: Metadata = NO_METADATA,
 ) -> StemFiles:
-    """Most stems fit as they are, so they are written at once, and again only if they do not."""
+    """Most stems fit as they are, so they are written at once, and again only if they do not.
+
+    `metadata` is the recording's.
+    """
     names = stem_names(stems.count, encoding)
-    paths = [folder / name for name in names]
+    channels = None if stems.images is None else stems.channels
+    files = {folder / name: metadata.for_stem(Path(name).stem, channels) for name in names}
     ceiling = float(np.finfo(np.float32).max) if encoding.is_float else 1.0
-    peak = _write(stems, paths, encoding, 1.0, on_progress)
+    peak = _write(stems, files, encoding, 1.0, on_progress)
     gain, notices = 1.0, []
     if peak > ceiling:
         gain = _HEADROOM * ceiling / peak
-        _write(stems, paths, encoding, gain, on_progress)
+        _write(stems, files, encoding, gain, on_progress)
         notices.append(
             f"A stem peaks at {peak:.3g}, so all were lowered by {-20 * np.log10(gain):.2f} dB "
             f"(a gain of {gain:.4g}) to keep it from clipping."
@@ -50,7 +59,11 @@ def write_stems(
 
 
 def _write(
-    stems: Stems, paths: list[Path], encoding: Encoding, gain: float, on_progress: OnProgress
+    stems: Stems,
+    files: dict[Path, Metadata],
+    encoding: Encoding,
+    gain: float,
+    on_progress: OnProgress,
 ) -> float:
     """Returns the peak of all stems before the gain."""
     peak, done = 0.0, 0
@@ -61,9 +74,11 @@ def _write(
             shape = {"channels": block.shape[2], "length": stems.length}
             writers = writers or [
                 stack.enter_context(
-                    AudioWriter(path, encoding, sample_rate=stems.sample_rate, **shape)
+                    AudioWriter(
+                        path, encoding, sample_rate=stems.sample_rate, metadata=metadata, **shape
+                    )
                 )
-                for path in paths
+                for path, metadata in files.items()
             ]
             for source, writer in enumerate(writers):
                 writer.write(gain * block[:, source])

@@ -1,18 +1,18 @@
 """Small copies of audio that a browser cannot play as it is."""
 
-import os
 from pathlib import Path
 
 import numpy as np
-import soundfile
+import soxr
 
-from bsscli.audio.writing import WAV_LIMIT, failures_explained
-from bsscli.dsp.views import Decimated
+from bsscli.audio.writing import WAV_LIMIT, create_sound_file, failures_explained
 from bsscli.recording import Recording, read_blocks
 
-LOWEST_RATE, HIGHEST_RATE, HIGHEST_PREVIEW_RATE = 8000, 192_000, 48_000
+LOWEST_RATE, HIGHEST_RATE = 8000, 192_000
 FAINTEST_PEAK = 0.01
-_BLOCK_LENGTH = 2**15  # libvorbis puts a block on the stack, which a long one overflows
+_MP3_RATES = (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
+_COMPRESSION = 0.7  # of libsndfile's scale, on which this is 112 kbit/s at 48 kHz
+_BLOCK_SECONDS = 1
 
 
 def is_audible(peak: float) -> bool:
@@ -30,17 +30,25 @@ def plays_as_it_is(stem: Recording, path: Path) -> bool:
 
 
 def write_preview(path: Path, track: Recording) -> None:
-    """Mono Ogg Vorbis, at a rate that every browser takes. Raises OSError."""
-    repeats = -(-LOWEST_RATE // track.sample_rate)
-    slowed = Decimated(track, -(-track.sample_rate // HIGHEST_PREVIEW_RATE))
-    rate = slowed.sample_rate * repeats
-    with (
-        failures_explained(path),
-        soundfile.SoundFile(os.fsencode(path), "w", rate, 1, "VORBIS", format="OGG") as preview,
-    ):
-        for block in read_blocks(slowed, max(_BLOCK_LENGTH // repeats, 1)):
-            preview.write(np.repeat(block, repeats, axis=0))
-    # libsndfile does not report a write of Ogg that fails.
-    with failures_explained(path):
-        if soundfile.info(os.fsencode(path)).frames != slowed.length * repeats:
-            raise soundfile.SoundFileError("it is incomplete")
+    """Mono MP3, which every browser plays. At a constant bit rate they seek in it exactly.
+
+    Raises OSError.
+    """
+    rate = next((rate for rate in _MP3_RATES if rate >= track.sample_rate), _MP3_RATES[-1])
+    resampler = soxr.ResampleStream(track.sample_rate, rate, 1, "float64")
+    quality = {"compression_level": _COMPRESSION, "bitrate_mode": "CONSTANT"}
+    preview = create_sound_file(path, rate, 1, "MP3", "MPEG_LAYER_III", **quality)
+    with failures_explained(path), preview:
+        for block in read_blocks(track, _BLOCK_SECONDS * track.sample_rate):
+            preview.write(resampler.resample_chunk(np.ascontiguousarray(block)))
+        preview.write(resampler.resample_chunk(np.empty((0, 1)), last=True))
+    _check_room_is_left(path)
+
+
+def _check_room_is_left(path: Path) -> None:
+    """libsndfile does not report an MP3's last write. If that failed, so will this one."""
+    size = path.stat().st_size
+    with path.open("ab") as file:
+        file.write(bytes(2**16))
+        file.flush()
+        file.truncate(size)

@@ -63,6 +63,7 @@ def test_lossless_containers_give_the_samples_whatever_their_name(container, sub
     [
         ("a.mp3", None),
         ("a.ogg", "VORBIS"),
+        ("a.ogg", "OPUS"),
         ("a.flac", None),
         *(("a.wav", kind) for kind in ("ALAW", "ULAW", "IMA_ADPCM", "MS_ADPCM")),
     ],

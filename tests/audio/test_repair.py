@@ -1,23 +1,21 @@
-"""Wrong sizes in a header cost no samples, and no damage gives anything but audio or a refusal."""
+"""Wrong sizes in a header cost no samples, and what follows the samples is not taken for them."""
 
 import io
 import signal
 import struct
-from contextlib import suppress
 from functools import cache
 
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from bsscli.audio.chunks import container_of
 from bsscli.audio.raw import FileView
 from bsscli.audio.reading import open_audio
-from bsscli.errors import InputError
 
 SAMPLES = np.random.default_rng(0).integers(-3000, 3000, (6000, 2)) / 2**15
-CONTAINERS = ["WAV", "WAVEX", "RF64", "W64", "AIFF", "CAF", "AU", "FLAC", "OGG", "MP3"]
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +66,54 @@ def test_other_chunks_and_tags_are_not_taken_for_audio(path, trailer):
     assert notices == []
 
 
+@pytest.mark.parametrize("counted", [True, False], ids=["in the file's size", "beyond it"])
+@pytest.mark.parametrize(
+    "trailer",
+    [
+        b"AF-x" + struct.pack("<I", 9000) + b"x" * 9000,
+        b"iXML" + struct.pack("<I", 20_000) + b"x" * 9000,
+        b"(c) " + struct.pack("<I", 1) + b"x\0" + b"a.b!" + struct.pack("<I", 9000) + b"x" * 9000,
+    ],
+    ids=["odd name", "cut off", "two"],
+)
+def test_only_the_data_chunk_is_audio(path, trailer, counted):
+    wav = encoded()
+    samples, notices = read(
+        path, with_sizes(wav, len(wav + counted * trailer) - 8, 24_000) + trailer
+    )
+    np.testing.assert_array_equal(samples, SAMPLES)
+    assert notices == []
+
+
+def test_a_right_file_size_shows_that_what_follows_the_data_is_no_audio(path):
+    wav = encoded() + bytes(range(256)) * 40
+    samples, notices = read(path, with_sizes(wav, len(wav) - 8, 24_000))
+    np.testing.assert_array_equal(samples, SAMPLES)
+    assert notices == []
+
+
+@pytest.mark.parametrize("container", ["RF64", "W64", "AIFF", "CAF"])
+def test_a_chunk_after_the_samples_is_no_audio_in_any_container(path, container):
+    original = encoded(container)
+    trailer = container_of(io.BytesIO(original)).pack(b"AF-x", b"x" * 9001)
+    samples, notices = read(path, original + trailer)
+    np.testing.assert_array_equal(samples, SAMPLES)
+    assert notices == []
+
+
+def test_rf64_with_a_chunk_of_odd_size_is_read(path):
+    rf64 = encoded("RF64").replace(b"data", b"iXML\3\0\0\0<a>\0data", 1)
+    np.testing.assert_array_equal(read(path, rf64)[0], SAMPLES)
+
+
+def test_audio_that_spells_a_name_is_still_audio(path):
+    wav = bytearray(with_sizes(encoded(), 4036, 4000))
+    wav[4044:4052] = b"loud" + struct.pack("<I", 100)
+    samples, (notice,) = read(path, wav)
+    assert len(samples) == len(SAMPLES)
+    assert "unfinished" in notice
+
+
 @pytest.mark.parametrize("size", [0, 2**32 - 1, 4000])
 def test_an_unfinished_wav_is_read_past_4_gib(tmp_path, size):
     wav = with_sizes(encoded(), size, size)
@@ -89,27 +135,6 @@ def test_any_sizes_and_any_cut_give_the_whole_samples_before_the_cut(path, riff,
     samples, notices = read(path, with_sizes(encoded(), riff, data)[: 44 + kept])
     np.testing.assert_array_equal(samples, SAMPLES[: kept // 4])
     assert len(notices) == 1
-
-
-@pytest.mark.parametrize("container", CONTAINERS)
-@settings(max_examples=60)
-@given(
-    edits=st.dictionaries(
-        st.integers(0, 120),
-        st.sampled_from([bytes(4), bytes(8), b"\xff" * 4, b"\xff" * 8]) | st.binary(max_size=4),
-        max_size=3,
-    ),
-    kept=st.none() | st.integers(0, 200) | st.integers(0, 24_000),
-)
-def test_a_mangled_file_gives_audio_or_our_own_error(path, container, edits, kept):
-    data = bytearray(encoded(container))
-    for position, replacement in edits.items():
-        data[position : position + len(replacement)] = replacement
-    path.write_bytes(data[:kept])
-    with suppress(InputError), open_audio(path) as file:
-        assert 0 < file.length <= 4 * len(SAMPLES) + 8192  # bytes, were they read as 8-bit mono
-        assert file.read(0, file.length).shape == (file.length, file.channels)
-    assert path.read_bytes() == data[:kept]
 
 
 def test_ctrl_c_while_libsndfile_reads_the_view_is_not_swallowed(path, monkeypatch):

@@ -3,6 +3,7 @@
 import resource
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +12,12 @@ from scipy.io import wavfile
 
 from bsscli.audio import writing
 from bsscli.audio.encoding import Encoding
+from bsscli.audio.raw import FileView
+from bsscli.audio.reading import open_audio
 from bsscli.audio.writing import AudioWriter, write_audio
 from bsscli.errors import OptionError, OutputError
+from bsscli.recording import ArrayRecording
+from bsscli.report.previews import write_preview
 
 SAMPLES = np.random.default_rng(0).uniform(-0.99, 0.99, (20_000, 2))
 KINDS = [("wav", "float"), ("wav", "16"), ("wav", "24"), ("flac", "16"), ("flac", "24")]
@@ -88,3 +93,45 @@ def test_what_flac_cannot_hold_is_refused(tmp_path):
         Encoding.choose("FLAC", "float")
     with pytest.raises(OutputError, match="8 channels at most, not 9"):
         write_audio(tmp_path / "a.flac", np.zeros((10, 9)), 8000, depth="16")
+
+
+@pytest.mark.parametrize("rate", [1, 65_535, 65_536, 65_540, 96_001, 384_000, 655_350, 655_360])
+def test_flac_rates_are_refused_exactly_where_the_encoder_would_fail(tmp_path, rate):
+    try:
+        soundfile.write(tmp_path / "a.flac", SAMPLES[:100], rate)
+    except soundfile.SoundFileError:
+        with pytest.raises(OutputError, match=f"rate of {rate} Hz. Use --format wav"):
+            Encoding("flac", "16").check_holds(2, rate)
+    else:
+        write_audio(tmp_path / "b.flac", SAMPLES[:100], rate, depth="16")
+        assert soundfile.info(tmp_path / "b.flac").samplerate == rate
+
+
+@pytest.mark.parametrize(("platform", "kind"), [("win32", str), ("linux", bytes)])
+def test_libsndfile_gets_names_that_its_system_reads_and_no_descriptors(
+    tmp_path, monkeypatch, platform, kind
+):
+    given, original = [], soundfile.SoundFile.__init__
+
+    def noting(sound, file, *arguments, **options):
+        given.append(type(file))
+        original(sound, file, *arguments, **options)
+
+    monkeypatch.setattr(soundfile.SoundFile, "__init__", noting)
+    monkeypatch.setattr(writing, "sys", SimpleNamespace(platform=platform))
+    write_audio(tmp_path / "é 音.wav", SAMPLES, 8000)
+    write_preview(tmp_path / "é 音.mp3", ArrayRecording(SAMPLES[:, :1], 8000))
+    assert given == [kind, FileView, kind]  # the view is for reading back what was written
+
+
+@pytest.mark.parametrize("rate", [4000, 22_050, 96_000])
+def test_a_preview_is_an_mp3_that_sounds_like_its_track(tmp_path, rate):
+    def tone(rate):
+        return 0.5 * np.sin(2 * np.pi * 440 * np.arange(3 * rate // 2)[:, None] / rate)
+
+    write_preview(tmp_path / "a.mp3", ArrayRecording(tone(rate), rate))
+    with open_audio(tmp_path / "a.mp3") as file:
+        samples, expected = file.read(0, file.length), tone(file.sample_rate)
+    assert soundfile.info(tmp_path / "a.mp3").format == "MP3"
+    assert samples.shape == expected.shape
+    assert np.linalg.norm(samples - expected) < 0.1 * np.linalg.norm(expected)

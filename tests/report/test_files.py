@@ -37,7 +37,7 @@ def mix(tmp_path, monkeypatch):
 
 
 def preview(name):
-    return soundfile.read(f"out/mix/{name}.report.ogg")[0]
+    return soundfile.read(f"out/mix/{name}.report.mp3")[0]
 
 
 def assert_sounds_like(lossy, original):
@@ -46,8 +46,8 @@ def assert_sounds_like(lossy, original):
 
 def test_its_files_are_recorded_and_go_with_the_result():
     separate("mix.wav", "--report")
-    assert read_run("out/mix")["attachments"] == ["report.html", "mixture.report.ogg"]
-    assert listing("out/mix") == ["mixture.report.ogg", "report.html", *PLAIN_RESULT]
+    assert read_run("out/mix")["attachments"] == ["report.html", "mixture.report.mp3"]
+    assert listing("out/mix") == ["mixture.report.mp3", "report.html", *PLAIN_RESULT]
     separate("mix.wav")
     assert listing("out/mix") == PLAIN_RESULT
 
@@ -95,7 +95,7 @@ def test_without_a_report_matplotlib_is_not_loaded(monkeypatch):
     assert "matplotlib" not in imports
 
 
-@pytest.mark.parametrize("name", ["report.html", "mixture.report.ogg"])
+@pytest.mark.parametrize("name", ["report.html", "mixture.report.mp3"])
 def test_a_users_file_of_the_same_name_is_not_overwritten(name):
     Path("out/mix").mkdir(parents=True)
     Path("out/mix", name).write_text("mine")
@@ -117,6 +117,6 @@ def test_a_preview_that_does_not_fit_is_an_error(room):
     with pytest.raises(OSError, match="too large"):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
         try:
-            write_preview(Path("preview.ogg"), track)
+            write_preview(Path("preview.mp3"), track)
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -1,4 +1,4 @@
-"""MP3, Ogg, M4A, video and the like, through FFmpeg's libraries as PyAV brings them.
+"""MP3, M4A, video and the like, through FFmpeg's libraries as PyAV brings them.
 
 All audio streams of a file are decoded, and become its channels side by side.
 """
@@ -12,8 +12,8 @@ import numpy as np
 from av.container import InputContainer
 
 from bsscli.audio.chunks import container_of
-from bsscli.audio.decoding.concatenation import mp3_states_length, ogg_is_whole
-from bsscli.audio.decoding.media_stream import StreamDecoder, natural_rate
+from bsscli.audio.decoding import mp3, ogg
+from bsscli.audio.decoding.media_stream import StreamDecoder
 from bsscli.audio.decoding.outcome import (
     CUT_SHORT,
     DAMAGED,
@@ -45,7 +45,7 @@ def decode_with_ffmpeg(file: Readable) -> Decoded:
     view = FileView(file)
     with _open(view) as media, ExitStack() as resources:
         streams = _usable_streams(file, media)
-        rate = max(map(natural_rate, streams))
+        rate = max(stream.sample_rate for stream in streams)
         decoders = [resources.enter_context(closing(StreamDecoder(s, rate))) for s in streams]
         seconds_reached = _decode_all(media, view, decoders)
         if not (decoders := [decoder for decoder in decoders if decoder.has_audio]):
@@ -127,9 +127,9 @@ def _is_cut_short(file: Readable, media: InputContainer, seconds_reached: float)
     """For the other containers FFmpeg only guesses the duration, so it proves nothing."""
     match media.format.name.partition(",")[0]:
         case "ogg":
-            return not ogg_is_whole(file)
+            return not ogg.is_whole(file)
         case "mp3":
-            is_stated = mp3_states_length(file)
+            is_stated = mp3.states_length(file)
         case "matroska":  # whose streams have a duration only if it was guessed
             is_stated = all(stream.duration is None for stream in media.streams.audio)
         case name:

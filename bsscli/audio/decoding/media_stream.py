@@ -7,23 +7,11 @@ import numpy as np
 
 from bsscli.audio.decoding.working_copy import WorkingCopy
 
-_OPUS_RATES = (8000, 12_000, 16_000, 24_000, 48_000)
-_OPUS_INPUT_RATE = slice(12, 16)  # in its header
 _LOSSLESS_CODECS = ("alac", "flac", "wavpack", "ape", "tta", "truehd", "wmalossless", "pcm_")
 _CLOCK_JITTER = 0.1  # seconds by which a timestamp may be off although no sound is missing
 _STAMP_ROUNDING = 0.002  # seconds; Matroska counts in thousandths
 _FREE_SILENCE = 60  # seconds of gaps that are filled beyond the length of the sound itself
-_MOST_PADDING = 8192  # samples that an encoder adds to fill its last frame
 _TRAILING_JUNK = 2  # packets that a tag at the end of an MP3 may be taken for
-
-
-def natural_rate(stream: av.AudioStream) -> int:
-    """FFmpeg decodes all Opus at 48 kHz. It is brought back to the rate that it was coded at."""
-    codec = stream.codec_context
-    if codec.name == "opus":
-        recorded = int.from_bytes((codec.extradata or b"")[_OPUS_INPUT_RATE], "little")
-        return next((rate for rate in _OPUS_RATES if 0 < recorded <= rate), codec.sample_rate)
-    return codec.sample_rate
 
 
 class StreamDecoder:
@@ -37,7 +25,6 @@ class StreamDecoder:
         self.copy = WorkingCopy(sample_rate, self.channels, is_fine=self.depth in ("32", "double"))
         self._owns_copy = True
         self._rate: int = stream.sample_rate  # of the decoded frames
-        self._natural_rate = natural_rate(stream)
         self._resampler = None
         if sample_rate != self._rate:
             import soxr  # few files need it
@@ -65,13 +52,14 @@ class StreamDecoder:
                 self._foreign_seconds += frame.samples / max(frame.sample_rate, 1)
         if packet and frames and packet.duration and packet.time_base:
             stated = round(packet.duration * self._rate * float(packet.time_base))
-            self._padding = frames[-1].samples - stated
+            self._padding = frames[-1].samples - max(stated, 1)
 
     def finish(self) -> None:
         self.decode(None)  # a decoder may hold frames back
         self._flush(is_last=True)
-        if 0 < (padding := self._end_padding()) <= _MOST_PADDING:
-            self.copy.length -= min(padding * self.copy.sample_rate // self._rate, self.copy.length)
+        # MP4 states how much of the last frame is sound, but FFmpeg gives all of it.
+        if self.stream.container.format.name.startswith("mov") and self._padding > 0:
+            self.copy.length -= self._padding * self.copy.sample_rate // self._rate
 
     @property
     def has_audio(self) -> bool:
@@ -80,13 +68,20 @@ class StreamDecoder:
 
     @property
     def ends_in_damage(self) -> bool:
-        is_bare = self.stream.container.format.name in ("mp3", "aac")
-        return self._recent_failures > (_TRAILING_JUNK if is_bare else 0)
+        stream, container = self.stream, self.stream.container.format.name
+        if container == "ogg" and stream.duration and stream.time_base:
+            # A lost page near the end leaves no jump in the timestamps.
+            missing = (
+                stream.duration * stream.time_base - (self._sound + self._silence) / self._rate
+            )
+            if missing > _CLOCK_JITTER:
+                return True
+        return self._recent_failures > (_TRAILING_JUNK if container in ("mp3", "aac") else 0)
 
     def remarks(self) -> Iterator[str]:
         """What was done to it, as sentences without their subject."""
-        if self._natural_rate != self.copy.sample_rate:
-            yield f"was resampled from {self._natural_rate} to {self.copy.sample_rate} Hz"
+        if self._rate != self.copy.sample_rate:
+            yield f"was resampled from {self._rate} to {self.copy.sample_rate} Hz"
         if self._gaps:
             others = f" and in {len(self._gaps) - 1} later places" if len(self._gaps) > 1 else ""
             yield (
@@ -141,17 +136,6 @@ class StreamDecoder:
         if self._resampler:
             block = self._resampler.resample_chunk(np.ascontiguousarray(block), last=is_last)
         self.copy.append(block)
-
-    def _end_padding(self) -> int:
-        """Samples past the stated end that FFmpeg leaves in, as it does in these two containers."""
-        stream, container = self.stream, self.stream.container.format.name
-        if container.startswith("mov") and self.depth == "float":
-            return self._padding
-        if container == "ogg" and stream.duration and stream.time_base:
-            return (
-                self._sound + self._silence - round(stream.duration * stream.time_base * self._rate)
-            )
-        return 0
 
 
 def _samples_of(frame: av.AudioFrame) -> np.ndarray:

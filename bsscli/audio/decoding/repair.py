@@ -10,7 +10,6 @@ from bsscli.audio.chunks import (
     CAF,
     EXTENSIBLE,
     LARGE_SAMPLES_SIZE,
-    RF64,
     RIFX,
     TRUE_FORMAT_TAG,
     W64,
@@ -59,16 +58,30 @@ def repair_header(file: Readable) -> Repair:
         # libsndfile takes every extensible W64 for integers, so it is shown the plain tag.
         patches[layout.start] = read_at(file, layout.start + TRUE_FORMAT_TAG, 2)
     if container.has_large_sizes:
-        patches |= _rf64_patches(file, samples)
+        patches[0] = b"RF64"  # BW64 differs only in this name
+    if container.family == WAV.family:
+        patches |= _metadata_as_filler(file, container)
     return Repair(FileView(file, part, patches), fault)
 
 
-def _rf64_patches(file: Readable, samples: Chunk) -> dict[int, bytes]:
-    """BW64 is RF64 by another name. In both, libsndfile forgets the padding after an odd size."""
-    patches = {0: b"RF64"}
-    for chunk in walk(file, RF64):
-        if chunk.stop < samples.start and position_after(file, RF64, chunk) > chunk.stop:
-            patches[chunk.start - 4] = ((chunk.size + 1) % 2**32).to_bytes(4, "little")
+def _metadata_as_filler(file: Readable, container: Container) -> dict[int, bytes]:
+    """Patches that show each run of metadata before the samples as one chunk to skip.
+
+    We read it ourselves. libsndfile refuses a file for a chunk that it finds odd, as it does any
+    of an odd size in RF64.
+    """
+    patches, needed = {}, {b"ds64", b"fmt ", b"fact", b"data"}
+    run_start = container.first_chunk
+    for chunk in walk(file, container):
+        if chunk.name not in needed:
+            continue
+        size = chunk.start - run_start - 2 * container.header_bytes
+        if 0 <= size < 2**31 and size % container.alignment == 0:
+            patches[run_start] = container.header(b"junk" if container is W64 else b"JUNK", size)
+        if chunk.name == b"data":
+            break
+        needed.remove(chunk.name)
+        run_start = position_after(file, container, chunk)
     return patches
 
 

@@ -1,4 +1,4 @@
-"""WAV, FLAC and the other studio formats, through libsndfile. Most are read where they lie."""
+"""WAV and its relatives, FLAC and Ogg, through libsndfile. Most are read where they lie."""
 
 from contextlib import closing
 
@@ -6,19 +6,19 @@ import numpy as np
 import soundfile
 
 from bsscli.audio.chunks import container_of
+from bsscli.audio.decoding import ogg
 from bsscli.audio.decoding.outcome import (
     CUT_SHORT,
     DAMAGED,
     WRONG_LENGTH,
     Decoded,
-    Samples,
     UnknownFormat,
     closed_on_failure,
 )
 from bsscli.audio.decoding.repair import repair_header, without_flac_length
 from bsscli.audio.decoding.working_copy import WorkingCopy
 from bsscli.audio.encoding import Encoding
-from bsscli.audio.metadata import Metadata
+from bsscli.audio.metadata import COMMON_TAGS, NO_METADATA, Metadata, mask_of
 from bsscli.audio.metadata.chunked import read_chunked_metadata
 from bsscli.audio.metadata.flac import read_flac_metadata
 from bsscli.audio.raw import FileView, Readable
@@ -30,23 +30,19 @@ _PLAIN_SUBTYPES = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 def decode_with_sndfile(file: Readable) -> Decoded:
     view, fault = repair_header(file)
     with closed_on_failure(_Decoder(view)) as decoder:
-        sound, layout = decoder.sound, (decoder.sample_rate, decoder.channels)
-        metadata = Metadata()
-        samples: Samples = decoder
-        if container := container_of(file):
-            metadata = read_chunked_metadata(file, container, *layout)
+        sound = decoder.sound
         if sound.format == "FLAC":
-            metadata = read_flac_metadata(file, *layout)
-            if not _flac_ends_at(file, decoder.length):
-                with closing(decoder), closing(_Decoder(without_flac_length(file))) as unbounded:
-                    samples, fault = _unpack(unbounded, decoder.length)
-        elif not sound.subtype.startswith(_PLAIN_SUBTYPES):
-            with closing(decoder):
-                samples, decoding_fault = _unpack(decoder, decoder.length)
-            fault = fault or decoding_fault
-        elif sound.format == "AU" and "(should be" in sound.extra_info:
-            fault = CUT_SHORT
-        return Decoded(samples, decoder.encoding, metadata, fault)
+            return _decode_flac(file, decoder)
+        if sound.format == "OGG":
+            return _decode_ogg(file, decoder)
+        metadata = NO_METADATA
+        if container := container_of(file):
+            metadata = read_chunked_metadata(file, container, decoder.sample_rate, decoder.channels)
+        if sound.subtype.startswith(_PLAIN_SUBTYPES):
+            is_short_au = sound.format == "AU" and "(should be" in sound.extra_info
+            return Decoded(decoder, decoder.encoding, metadata, CUT_SHORT if is_short_au else fault)
+        copy, decoding_fault = _unpack(decoder, decoder.length)
+        return Decoded(copy, decoder.encoding, metadata, fault or decoding_fault)
 
 
 class _Sound(soundfile.SoundFile):
@@ -92,24 +88,48 @@ class _Decoder:
         self.sound.close()
 
 
-def _flac_ends_at(file: Readable, length: int) -> bool:
-    """Whether the audio ends where the header says. FLAC seeks exactly, so it can stay packed."""
-    if length == _UNKNOWN_LENGTH:
-        return False
-    with closing(_Decoder(without_flac_length(file))) as decoder:
-        return len(decoder.read(length - 1, length + 1)) == 1
+def _decode_flac(file: Readable, decoder: _Decoder) -> Decoded:
+    """FLAC seeks exactly, so it can stay packed if the audio ends where the header says."""
+    metadata = read_flac_metadata(file, decoder.sample_rate, decoder.channels)
+    length = decoder.length
+    if length != _UNKNOWN_LENGTH:
+        with closing(_Decoder(without_flac_length(file))) as unbounded:
+            if len(unbounded.read(length - 1, length + 1)) == 1:
+                return Decoded(decoder, decoder.encoding, metadata)
+    decoder.close()
+    copy, fault = _unpack(_Decoder(without_flac_length(file)), length)
+    return Decoded(copy, decoder.encoding, metadata, fault)
 
 
-def _unpack(decoder: _Decoder, stated_length: int) -> tuple[WorkingCopy, str | None]:
-    """All that can be decoded, and what is wrong with the file, if anything."""
+def _decode_ogg(file: Readable, decoder: _Decoder) -> Decoded:
+    """Vorbis or Opus. FFmpeg would give short Vorbis files a wrong length, and all Opus 48 kHz."""
+    tags = {name.upper(): text for name, text in decoder.sound.copy_metadata().items()}
+    speakers, is_whole = ogg.speakers_in(file, decoder.channels), ogg.is_whole(file)
+    metadata = Metadata(
+        channel_mask=mask_of(speakers) or None,
+        tags=tuple((name, tags[name]) for name in COMMON_TAGS if name in tags),
+    )
+    wav_order = [speakers.index(name) for name in metadata.speakers]
+    copy, fault = _unpack(decoder, decoder.length, wav_order or slice(None))
+    if fault and is_whole:  # damaged within, where FFmpeg keeps what follows in its place
+        copy.close()
+        raise UnknownFormat
+    return Decoded(copy, decoder.encoding, metadata, None if is_whole else CUT_SHORT)
+
+
+def _unpack(
+    decoder: _Decoder, stated_length: int, order: list[int] | slice = slice(None)
+) -> tuple[WorkingCopy, str | None]:
+    """All that can be decoded, and what is wrong with the file, if anything. Closes the decoder."""
     is_fine = decoder.encoding.needs_float64
     copy = WorkingCopy(decoder.sample_rate, decoder.channels, is_fine=is_fine)
-    with closed_on_failure(copy):
+    with closing(decoder), closed_on_failure(copy):
         while True:
             block = np.full((copy.block_length, copy.channels), np.nan)
             count = decoder.read_into(block, copy.length)
             # A decoder that fails does not say how far it came, but it has overwritten the NaNs.
-            copy.append(block[~np.isnan(block[:, -1])] if count is None else block[:count])
+            block = block[~np.isnan(block[:, -1])] if count is None else block[:count]
+            copy.append(block[:, order])
             if not count:
                 break
     if stated_length == copy.length or (stated_length == _UNKNOWN_LENGTH and count is not None):

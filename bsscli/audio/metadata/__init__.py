@@ -94,28 +94,35 @@ class Metadata:
         if channels is not None:
             known = self.track_names
             names = [known[channel] if known else "" for channel in channels]
-            mask = self._mask_of(channels)
+            mask = self._mask_for(channels)
+        cues = tuple(extra for extra in self.extras if extra.is_cue_list)
         return Metadata(
             start_time=self.start_time,
             channel_mask=mask,
             bext=without_track_lines(self.bext),
             ixml=with_track_list(self.ixml, names),
-            family=self.family,
-            extras=tuple(extra for extra in self.extras if extra.is_cue_list),
+            family=self.family if cues else "",
+            extras=cues,
         )
 
-    def _mask_of(self, channels: Sequence[int]) -> int | None:
+    def _mask_for(self, channels: Sequence[int]) -> int | None:
         """A mask cannot say that channels have changed places."""
         speakers = self.speakers
         if not speakers or list(channels) != sorted(channels):
             return None
-        kept = [speakers[channel] for channel in channels if channel < len(speakers)]
-        return sum(1 << SPEAKERS.index(speaker) for speaker in kept)
+        return mask_of([speakers[channel] for channel in channels if channel < len(speakers)])
+
+
+NO_METADATA = Metadata()
+
+
+def mask_of(speakers: Sequence[str]) -> int:
+    return sum(1 << SPEAKERS.index(speaker) for speaker in speakers)
 
 
 def metadata_of(recording: object) -> Metadata:
     """Recordings that come from files have some; arrays have none."""
-    return getattr(recording, "metadata", Metadata())
+    return getattr(recording, "metadata", NO_METADATA)
 
 
 def _moved_cues(cues: Extra, new_position: Callable[[int], float]) -> Extra:

@@ -21,8 +21,10 @@ from bsscli.audio.raw import Readable, read_at, size_of
 
 _MOST_BYTES = 2**26  # of metadata that is kept from one file
 
-# Chunks that say how the samples are stored, sum them up, or only fill space.
-_NOT_CARRIED = {
+# Chunks that have fields of their own, lay out the samples, sum them up, or only fill space.
+_NOT_EXTRAS = {
+    *(b"bext", b"iXML"),
+    *(b"RIFF", b"RF64", b"riff", b"FORM", b"data"),
     *(b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"kuki", b"pakt"),
     *(b"PEAK", b"peak", b"levl", b"ovwf", b"ovvw", b"MD5 "),
     *(b"JUNK", b"junk", b"PAD ", b"FLLR", b"free"),
@@ -39,7 +41,7 @@ def read_chunked_metadata(
     first = dict(reversed(chunks))
     bext = first.get(b"bext", b"") if container.family == WAV.family else b""
     ixml = first.get(b"iXML", b"")
-    extras = [c for c in chunks if c.name not in _NOT_CARRIED and c.name not in (b"bext", b"iXML")]
+    extras = [chunk for chunk in chunks if chunk.name[:4] not in _NOT_EXTRAS]
     layout = first.get(b"fmt ", b"")
     mask = container.number(layout[CHANNEL_MASK:TRUE_FORMAT_TAG])
     return Metadata(

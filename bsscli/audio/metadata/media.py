@@ -1,4 +1,4 @@
-"""Metadata in MP3, Ogg, M4A and video, as FFmpeg reports it."""
+"""Metadata in MP3, M4A and video, as FFmpeg reports it."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from fractions import Fraction
 import av
 from av.container import InputContainer
 
-from bsscli.audio.metadata import COMMON_TAGS, SPEAKERS, Metadata
+from bsscli.audio.metadata import COMMON_TAGS, SPEAKERS, Metadata, mask_of
 from bsscli.audio.metadata.flac import START_TAG, tagged_start_time
 
 _TIMECODE = re.compile(r"([0-9]{2}):([0-9]{2}):([0-9]{2})([:;.])([0-9]{2,3})")
@@ -46,7 +46,7 @@ def _channel_mask(stream: av.AudioStream) -> int | None:
     speakers = [channel.name for channel in stream.layout.channels]
     if len(speakers) <= 2 or speakers != [name for name in SPEAKERS if name in speakers]:
         return None
-    return sum(1 << SPEAKERS.index(name) for name in speakers)
+    return mask_of(speakers)
 
 
 def _video_start_time(media: InputContainer, first_sound: float) -> float | None:

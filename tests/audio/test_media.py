@@ -1,0 +1,293 @@
+"""Lossy files, video and files with several streams: every sample, in its place."""
+
+import shutil
+import subprocess
+import sys
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+from threading import Thread
+
+import av
+import numpy as np
+import pytest
+import soundfile
+
+from bsscli.audio.reading import open_audio
+from bsscli.errors import InputError
+
+RATE = 16_000
+LENGTH = 3 * RATE + 21
+PICTURE = "-f lavfi -i color=s=16x16:r=25:d=3"
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+
+
+def sweeps(channels=2, length=LENGTH, rate=RATE):
+    """A different one on each channel, so that any shift or swap shows. Exact in 16 bits."""
+    time = np.arange(length)[:, None] / rate
+    phase = (300 + 400 * np.arange(channels)) * time + 50 * time**2
+    return np.round(0.3 * np.sin(2 * np.pi * phase) * 2**15) / 2**15
+
+
+SAMPLES = sweeps()
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("take.wav")
+
+
+def write(name, samples=SAMPLES, rate=RATE, **how):
+    if name.endswith(".opus"):
+        how |= {"format": "OGG", "subtype": "OPUS"}
+    soundfile.write(name, samples, rate, **how)
+    return Path(name).read_bytes()
+
+
+def ffmpeg(arguments):
+    subprocess.run(["ffmpeg", "-v", "error", "-y", *arguments.split()], check=True)
+    return arguments.split()[-1]
+
+
+def read(name, data=None):
+    if data is not None:
+        Path(name).write_bytes(data)
+    with open_audio(name) as file:
+        return file.read(0, file.length), file.notices
+
+
+def assert_sounds_like(decoded, original, error=0.1):
+    assert decoded.shape == original.shape
+    errors = np.linalg.norm(decoded - original, axis=0)
+    assert (errors <= error * np.linalg.norm(original, axis=0)).all()
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus"])
+@pytest.mark.parametrize("rate", [16_000, 48_000])
+@pytest.mark.parametrize("length", [3000, 11_520])
+def test_lossy_files_have_the_rate_length_and_samples_that_libsndfile_finds(suffix, rate, length):
+    write(f"a.{suffix}", sweeps(2, length, rate), rate)
+    samples, notices = read(f"a.{suffix}")
+    assert (len(samples), notices) == (length, [])
+    assert_sounds_like(samples, soundfile.read(f"a.{suffix}")[0], error=1e-4)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("how", "error"),
+    [
+        ("a.m4a", 0.1),
+        ("a.mp3", 0.1),
+        (f"{PICTURE} -c:v mpeg4 a.mp4", 0.1),
+        (f"{PICTURE} -c:v mpeg4 -c:a pcm_s24be a.mov", 0),
+        (f"{PICTURE} -c:v mpeg4 -c:a flac a.mkv", 0),
+        (f"{PICTURE} -c:v mpeg4 -c:a pcm_s16le a.avi", 0),
+        ("-c:a pcm_f64le -live 1 a.mka", 0),
+        ("-c:a alac a.m4a", 0),
+        ("-c:a alac a.caf", 0),
+        ("-c:a flac a.oga", 0),
+    ],
+)
+def test_media_files_give_their_sound_without_delay_or_padding(how, error, capfd):
+    samples, notices = read(ffmpeg(f"-i take.wav {how}"))
+    assert_sounds_like(samples, SAMPLES, error)
+    assert notices == []
+    assert capfd.readouterr().err == ""
+
+
+@needs_ffmpeg
+def test_streams_become_channels_on_one_clock_with_their_names():
+    write("late.wav", sweeps(3, rate=8000)[: 2 * 8000, 2], 8000)
+    names = "-metadata:s:0 title=Desk -metadata:s:1 title=Mic"
+    ffmpeg(f"-i take.wav -itsoffset 0.5 -i late.wav -map 0 -map 1 {names} -c:a flac a.mkv")
+    samples, notices = read("a.mkv")
+    np.testing.assert_array_equal(samples[:, :2], SAMPLES)
+    late = np.pad(sweeps(3)[: 2 * RATE, 2], (RATE // 2, RATE // 2 + 21))
+    assert_sounds_like(samples[:, 2], late, error=0.01)
+    assert notices == [
+        "Its 2 audio streams are taken as 2 + 1 channels, in that order.",
+        "Audio stream 2 was resampled from 8000 to 16000 Hz.",
+    ]
+    with open_audio("a.mkv") as file:
+        assert file.metadata.track_names == ("Desk", "Desk", "Mic")
+
+
+@needs_ffmpeg
+def test_a_stream_that_cannot_be_decoded_is_named():
+    ffmpeg("-i take.wav -map 0 -map 0 -c:a:0 flac -c:a:1 mp2 a.mkv")
+    samples, notices = read("a.mkv", Path("a.mkv").read_bytes().replace(b"A_MPEG/L2", b"A_UNKNOWN"))
+    np.testing.assert_array_equal(samples, SAMPLES)
+    assert notices == ["Audio stream 2 cannot be decoded, and is left out."]
+
+
+@needs_ffmpeg
+def test_a_cameras_timecode_is_the_start_time():
+    with open_audio(
+        ffmpeg(f"-i take.wav {PICTURE} -c:v mpeg4 -timecode 10:00:00:05 a.mov")
+    ) as file:
+        assert file.metadata.start_time == pytest.approx(36_000.2)
+
+
+@needs_ffmpeg
+def test_a_video_without_sound_is_refused():
+    with pytest.raises(InputError, match=r"a\.mp4: this video has no sound"):
+        open_audio(ffmpeg(f"{PICTURE} -c:v mpeg4 a.mp4"))
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("how", ["-movflags faststart a.m4a", "-c:a flac a.mkv"])
+def test_a_media_file_cut_short_says_so(how):
+    name = ffmpeg(f"-i take.wav {how}")
+    whole, data = read(name)[0], Path(name).read_bytes()
+    samples, (notice,) = read(name, data[: len(data) * 6 // 10])
+    assert 0.3 < len(samples) / LENGTH < 0.7
+    np.testing.assert_array_equal(samples[:-1024], whole[: len(samples) - 1024])
+    assert "cut short" in notice
+
+
+@needs_ffmpeg
+def test_damage_becomes_silence_and_the_rest_stays_in_place():
+    data = bytearray(Path(ffmpeg("-i take.wav -c:a alac a.m4a")).read_bytes())
+    with av.open("a.m4a") as media:
+        packet = list(media.demux())[4]
+        data[packet.pos : packet.pos + packet.size] = b"\x60" * packet.size
+    samples, (notice,) = read("a.m4a", data)
+    expected = SAMPLES.copy()
+    expected[4 * 4096 : 5 * 4096] = 0
+    np.testing.assert_array_equal(samples, expected)
+    assert "damaged or missing at 1.02 s; 0.26 s of silence" in notice
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("jump", "filled"), [(0.5, RATE // 2), (100_000, 0)])
+def test_a_jump_in_the_timestamps_is_filled_unless_it_is_absurd(jump, filled):
+    later = rf"asetnsamples=1600:p=0,asetpts=PTS+gte(T\,1)*{jump}/TB"
+    samples, (notice,) = read(ffmpeg(f"-i take.wav -af {later} -c:a pcm_s16le a.mkv"))
+    np.testing.assert_array_equal(samples, np.insert(SAMPLES, [RATE] * filled, 0, axis=0))
+    assert "missing at 1.00 s" in notice
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("layout", ["5.0", "5.1", "6.1", "7.1"])
+def test_surround_channels_come_in_wav_order(layout):
+    surround = sweeps(sum(map(int, layout.split("."))), RATE)
+    if layout.endswith("1"):
+        surround[:, 3] = 0.3 * np.sin(np.arange(RATE) * 2 * np.pi * 50 / RATE)  # the LFE's bass
+    write("all.wav", surround)
+    ffmpeg(f"-channel_layout {layout} -i all.wav a.ogg a.opus -mapping_family 255 discrete.opus")
+    # FFmpeg's Opus encoder itself swaps the channels of 5.0 and 6.1.
+    for name in ["a.ogg", "discrete.opus", *["a.opus"] * (layout in ("5.1", "7.1"))]:
+        assert_sounds_like(read(name)[0], surround, error=0.3)
+
+
+@needs_ffmpeg
+def test_streams_of_one_ogg_file_are_all_read():
+    samples, _ = read(ffmpeg("-i take.wav -map 0 -map 0 a.ogg"))
+    assert_sounds_like(samples, np.hstack([SAMPLES, SAMPLES]))
+
+
+@pytest.mark.parametrize("suffix", ["ogg", "opus", "mp3"])
+def test_a_hole_in_a_lossy_file_is_noticed(suffix):
+    data = bytearray(write(f"a.{suffix}", sweeps(2, 8 * RATE)))
+    middle = len(data) * 6 // 10
+    data[middle : middle + 200] = bytes(200)
+    assert "damaged" in read("holed", data)[1][0]
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus", "flac", "wav", "rf64", "aiff"])
+def test_concatenated_files_are_read_whole_and_without_a_seam(suffix):
+    names = [f"{number}.{suffix}" for number in range(3)]
+    parts = [write(name, SAMPLES[5000 * number :]) for number, name in enumerate(names)]
+    samples, notices = read("all", b"".join(parts))
+    np.testing.assert_array_equal(samples, np.vstack([read(name)[0] for name in names]))
+    assert notices == []
+
+
+@pytest.mark.parametrize("suffix", ["mp3", "ogg"])
+def test_a_piece_of_another_shape_or_cut_short_is_noticed(suffix):
+    stereo, mono = write(f"a.{suffix}"), write(f"b.{suffix}", SAMPLES[:, 0])
+    samples, (notice,) = read("both", stereo + mono)
+    assert len(samples) == LENGTH
+    assert "goes on with 1 channel(s) at 16000 Hz" in notice
+    samples, (notice,) = read("both", stereo[: len(stereo) * 3 // 4] + stereo)
+    np.testing.assert_array_equal(samples[-LENGTH:], read(f"a.{suffix}")[0])
+    assert "cut short" in notice
+
+
+TITLE = b"TIT2\0\0\0\5\0\0\0Take"
+ID3_TAG = b"ID3\3\0\0\0\0\0\x0f" + TITLE
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (ID3_TAG + bytes(3000), b""),
+        (b"ID3\4\0\x10\0\0\0\x0f" + TITLE + b"3DI\4\0\x10\0\0\0\x0f", b""),
+        (ID3_TAG + ID3_TAG, b"TAG" + bytes(125)),
+        (b"", ID3_TAG),
+    ],
+    ids=["zeros", "footer", "twice and version 1", "appended"],
+)
+@pytest.mark.parametrize("copies", [1, 2])
+def test_tags_around_an_mp3_change_nothing(before, after, copies, capfd):
+    samples, notices = read("tagged", (before + write("a.mp3") + after) * copies)
+    np.testing.assert_array_equal(samples, np.tile(read("a.mp3")[0], (copies, 1)))
+    assert (notices, capfd.readouterr().err) == ([], "")
+
+
+def test_flac_after_an_id3_tag_is_read():
+    samples, notices = read("tagged", ID3_TAG + write("a.flac"))
+    np.testing.assert_array_equal(samples, SAMPLES)
+    assert notices == []
+
+
+@pytest.mark.parametrize("level", [1, 3, 30, 3000])
+def test_bare_samples_are_not_taken_for_mp3(level):
+    noise = np.random.default_rng(level).normal(0, level, 4 * RATE).round()
+    with pytest.raises(InputError, match="no header"):
+        read("take.raw", b"\xff\xff" + noise.astype("<i2").tobytes())
+
+
+@pytest.fixture
+def server():
+    """Our own, on this machine. It only notes who asks."""
+    requests = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            requests.append(self.path)
+            self.send_error(404)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as listener:
+        Thread(target=listener.serve_forever, args=[0.01]).start()
+        yield f"http://127.0.0.1:{listener.server_port}", requests
+        listener.shutdown()
+
+
+@pytest.mark.parametrize("name", ["list.m3u8", "list.mp3"])
+@pytest.mark.parametrize(
+    "playlist",
+    [
+        "#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXTINF:3,\n{target}\n#EXT-X-ENDLIST\n",
+        "ffconcat version 1.0\nfile {target}\n",
+    ],
+    ids=["hls", "concat"],
+)
+def test_a_playlist_opens_neither_a_file_nor_an_address(server, playlist, name):
+    address, requests = server
+    write("a.mp3")
+    for target in ("a.mp3", f"{address}/a.mp3"):
+        with pytest.raises(InputError, match="playlist"):
+            read(name, playlist.format(target=target).encode())
+    with pytest.raises(InputError, match="no such file"):
+        open_audio(f"{address}/a.mp3")
+    assert requests == []
+
+
+def test_wav_and_flac_are_read_without_loading_ffmpeg():
+    write("take.flac")
+    code = (
+        "import sys; from bsscli.audio.reading import open_audio; "
+        "open_audio('take.wav'); open_audio('take.flac'); print({'av', 'soxr'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
