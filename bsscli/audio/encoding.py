@@ -125,14 +125,12 @@ class Encoding:
         is_unsigned = self.depth == "8" and self.format in ("wav", "rf64", "w64")
         return "PCM_U8" if is_unsigned else _DEPTHS[self.depth].subtype
 
-    def check_holds(self, channels: int, sample_rate: int | None = None) -> None:
+    def check_holds(self, channels: int, sample_rate: int = 1) -> None:
         if self.format != "flac":
             return
         if channels > _FLAC_CHANNELS:
             raise OutputError(
                 f"FLAC holds {_FLAC_CHANNELS} channels at most, not {channels}. Use --format wav."
             )
-        if sample_rate and (
-            sample_rate > _FLAC_HIGHEST_RATE or (sample_rate > _FLAC_ANY_RATE and sample_rate % 10)
-        ):
+        if sample_rate > _FLAC_HIGHEST_RATE or (sample_rate > _FLAC_ANY_RATE and sample_rate % 10):
             raise OutputError(f"FLAC cannot hold a rate of {sample_rate} Hz. Use --format wav.")

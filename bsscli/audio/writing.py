@@ -44,12 +44,18 @@ class AudioWriter:
         if is_huge and encoding.format == "aiff":
             raise OutputError("AIFF holds 4 GiB at most, and this takes more. Use --format wav.")
         container = "RF64" if is_huge and encoding.format == "wav" else encoding.container
-        self._sound = create_sound_file(path, sample_rate, channels, container, encoding.subtype)
+        path.write_bytes(b"")  # Python says why this fails; libsndfile would not
+        # soundfile reaches every name on Windows only as text, and elsewhere only as bytes.
+        name = str(path) if sys.platform == "win32" else os.fsencode(path)
+        with _failures_explained(path):
+            self._sound = soundfile.SoundFile(
+                name, "w", sample_rate, channels, encoding.subtype, format=container
+            )
 
     def write(self, samples: np.ndarray) -> None:
         """Append (sample,) or (sample, channel). Integers clip at full scale, which is 1."""
         encoding = self._encoding
-        with failures_explained(self._path):
+        with _failures_explained(self._path):
             self._sound.write(samples if encoding.is_float else _quantise(samples, encoding))
 
     def __enter__(self) -> "AudioWriter":
@@ -60,7 +66,7 @@ class AudioWriter:
             with suppress(soundfile.SoundFileError):
                 self._sound.close()
             return
-        with failures_explained(self._path):
+        with _failures_explained(self._path):
             self._sound.close()
             self._check_whole()
         self._add_metadata()
@@ -80,21 +86,8 @@ class AudioWriter:
                 _replace_header(file, *flac_header(file, *facts))
 
 
-def create_sound_file(
-    path: Path, sample_rate: int, channels: int, container: str, subtype: str, **quality: object
-) -> soundfile.SoundFile:
-    """A new file for libsndfile to write. Raises OSError."""
-    path.write_bytes(b"")  # Python says why this fails; libsndfile would not
-    # soundfile reaches every name on Windows only as text, and elsewhere only as bytes.
-    name = str(path) if sys.platform == "win32" else os.fsencode(path)
-    with failures_explained(path):
-        return soundfile.SoundFile(
-            name, "w", sample_rate, channels, subtype, format=container, **quality
-        )
-
-
 @contextmanager
-def failures_explained(path: Path) -> Iterator[None]:
+def _failures_explained(path: Path) -> Iterator[None]:
     """Turn libsndfile's failure to write this file into an OSError that gives the reason."""
     try:
         yield

@@ -66,7 +66,8 @@ def plan_jobs(
 def find_inputs(names: Sequence[str], recursive: bool = False) -> Inputs:
     """The files that the names stand for. Whatever a folder holds besides is said."""
     files: list[str] = []
-    notices, roots = [], {}
+    notices: list[str] = []
+    roots: dict[str, str] = {}
     for name in names:
         if not _is_folder(name):
             files.append(name)

@@ -2,17 +2,18 @@
 
 from pathlib import Path
 
+import av
 import numpy as np
-import soxr
 
-from bsscli.audio.writing import WAV_LIMIT, create_sound_file, failures_explained
+from bsscli.audio.writing import WAV_LIMIT
 from bsscli.recording import Recording, read_blocks
 
 LOWEST_RATE, HIGHEST_RATE = 8000, 192_000
 FAINTEST_PEAK = 0.01
-_MP3_RATES = (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
-_COMPRESSION = 0.7  # of libsndfile's scale, on which this is 112 kbit/s at 48 kHz
-_BLOCK_SECONDS = 1
+_MP3_RATES = (32_000, 44_100, 48_000)  # lower ones are later additions, which a player may lack
+_BIT_RATE = 112_000
+_QUICK_ENCODING = {"compression_level": "7"}  # on LAME's scale from 0, the slowest, to 9
+_BLOCK_LENGTH = 2**15
 
 
 def is_audible(peak: float) -> bool:
@@ -35,20 +36,12 @@ def write_preview(path: Path, track: Recording) -> None:
     Raises OSError.
     """
     rate = next((rate for rate in _MP3_RATES if rate >= track.sample_rate), _MP3_RATES[-1])
-    resampler = soxr.ResampleStream(track.sample_rate, rate, 1, "float64")
-    quality = {"compression_level": _COMPRESSION, "bitrate_mode": "CONSTANT"}
-    preview = create_sound_file(path, rate, 1, "MP3", "MPEG_LAYER_III", **quality)
-    with failures_explained(path), preview:
-        for block in read_blocks(track, _BLOCK_SECONDS * track.sample_rate):
-            preview.write(resampler.resample_chunk(np.ascontiguousarray(block)))
-        preview.write(resampler.resample_chunk(np.empty((0, 1)), last=True))
-    _check_room_is_left(path)
-
-
-def _check_room_is_left(path: Path) -> None:
-    """libsndfile does not report an MP3's last write. If that failed, so will this one."""
-    size = path.stat().st_size
-    with path.open("ab") as file:
-        file.write(bytes(2**16))
-        file.flush()
-        file.truncate(size)
+    with av.open(f"file:{path}", "w", "mp3") as preview:  # a colon in the path names no protocol
+        stream = preview.add_stream("libmp3lame", rate, _QUICK_ENCODING)
+        assert isinstance(stream, av.AudioStream)
+        stream.layout, stream.bit_rate = "mono", _BIT_RATE
+        for number, block in enumerate(read_blocks(track, _BLOCK_LENGTH)):
+            frame = av.AudioFrame.from_ndarray(block.T.astype(np.float32, "C"), "fltp", "mono")
+            frame.sample_rate, frame.pts = track.sample_rate, number * _BLOCK_LENGTH
+            preview.mux(stream.encode(frame))
+        preview.mux(stream.encode(None))

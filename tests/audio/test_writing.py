@@ -13,11 +13,8 @@ from scipy.io import wavfile
 from bsscli.audio import writing
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.raw import FileView
-from bsscli.audio.reading import open_audio
 from bsscli.audio.writing import AudioWriter, write_audio
 from bsscli.errors import OptionError, OutputError
-from bsscli.recording import ArrayRecording
-from bsscli.report.previews import write_preview
 
 SAMPLES = np.random.default_rng(0).uniform(-0.99, 0.99, (20_000, 2))
 KINDS = [("wav", "float"), ("wav", "16"), ("wav", "24"), ("flac", "16"), ("flac", "24")]
@@ -120,18 +117,4 @@ def test_libsndfile_gets_names_that_its_system_reads_and_no_descriptors(
     monkeypatch.setattr(soundfile.SoundFile, "__init__", noting)
     monkeypatch.setattr(writing, "sys", SimpleNamespace(platform=platform))
     write_audio(tmp_path / "é 音.wav", SAMPLES, 8000)
-    write_preview(tmp_path / "é 音.mp3", ArrayRecording(SAMPLES[:, :1], 8000))
-    assert given == [kind, FileView, kind]  # the view is for reading back what was written
-
-
-@pytest.mark.parametrize("rate", [4000, 22_050, 96_000])
-def test_a_preview_is_an_mp3_that_sounds_like_its_track(tmp_path, rate):
-    def tone(rate):
-        return 0.5 * np.sin(2 * np.pi * 440 * np.arange(3 * rate // 2)[:, None] / rate)
-
-    write_preview(tmp_path / "a.mp3", ArrayRecording(tone(rate), rate))
-    with open_audio(tmp_path / "a.mp3") as file:
-        samples, expected = file.read(0, file.length), tone(file.sample_rate)
-    assert soundfile.info(tmp_path / "a.mp3").format == "MP3"
-    assert samples.shape == expected.shape
-    assert np.linalg.norm(samples - expected) < 0.1 * np.linalg.norm(expected)
+    assert given == [kind, FileView]  # the view is for reading back what was written

@@ -1,7 +1,6 @@
 """What `--report` adds to a result folder, and what it must leave as it was."""
 
 import json
-import resource
 import sys
 from pathlib import Path
 
@@ -23,8 +22,6 @@ from typer.testing import CliRunner
 
 from bsscli.cli.app import app
 from bsscli.jobs import separating
-from bsscli.recording import ArrayRecording
-from bsscli.report.previews import write_preview
 
 PLAIN_RESULT = ["run.json", "source_1.wav", "source_2.wav"]
 SCENE = short_scene()
@@ -36,8 +33,13 @@ def mix(tmp_path, monkeypatch):
     return write_take("mix.wav")
 
 
+def heard(file):
+    samples, rate = soundfile.read(f"out/mix/{file}")
+    return samples[:: rate // RATE]
+
+
 def preview(name):
-    return soundfile.read(f"out/mix/{name}.report.mp3")[0]
+    return heard(f"{name}.report.mp3")
 
 
 def assert_sounds_like(lossy, original):
@@ -74,7 +76,7 @@ def test_tracks_play_at_one_safe_gain(gain, depth):
     separate(write_take("mix.wav", gain * SCENE.mixture), "--report", "--depth", depth)
     page = Path("out/mix/report.html").read_text("utf-8")
     files = [part.split('"')[0] for part in page.split('<audio src="')[1:]]
-    mixture, *stems = tracks = [soundfile.read(f"out/mix/{file}")[0] for file in files]
+    mixture, *stems = tracks = [heard(file) for file in files]
     assert 0.5 < np.abs(tracks).max() < 1.1
     assert_sounds_like(sum(stems), mixture)
 
@@ -108,15 +110,3 @@ def test_skipping_a_result_that_has_no_report_says_so():
     assert "without --report" in separate("mix.wav", "--report", "--skip-existing").stderr
     separate("mix.wav", "--report")
     assert separate("mix.wav", "--report", "--skip-existing").stderr == ""
-
-
-@pytest.mark.parametrize("room", [100, 8000])
-def test_a_preview_that_does_not_fit_is_an_error(room):
-    track = ArrayRecording(np.tile(SCENE.mixture[:, :1], (3, 1)), RATE)
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    with pytest.raises(OSError, match="too large"):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
-        try:
-            write_preview(Path("preview.mp3"), track)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)

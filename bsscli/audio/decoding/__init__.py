@@ -42,7 +42,8 @@ def _is_for_ffmpeg(file: Readable) -> bool:
 
 def _decode_in_turn(file: Readable, pieces: Sequence[range]) -> Decoded:
     """The pieces as one recording, up to any that has another rate or other channels."""
-    first, whole, fault, notices = None, None, None, {}
+    first = whole = fault = None
+    notices: dict[str, None] = {}  # each once, in order
     with ExitStack() as on_failure:
         for piece in _decoded_pieces(file, pieces):
             if not piece:
