@@ -34,13 +34,28 @@ SCENES = {
     "three_talkers": {"slt": -50, "rms": 5, "awb": 45},
 }
 ROOM = "--room 6x5x3 --t60 0.25 --distance 1.2 --spacing 0.05 --snr 50"
+TALK = {  # as in SCRIPTS. They take turns, and sometimes cut in
+    "slt": {
+        0.2: "Welcome back. What got you into bees?",
+        5.2: "Really?",
+        7.0: "And did you get stung?",
+    },
+    "rms": {
+        2.9: "A swarm moved into our plum tree one summer.",
+        8.2: "Only twice, so far.",
+    },
+}
+TALK_SECONDS = 11
+# Two microphones 80 cm apart on a table, and a talker 25 cm from each.
+TABLE = "--room 5x4x2.7 --t60 0.3 --spacing 0.8 --distance 0.58 --angles=-68,68"
+TABLE += " --levels 0,-10 --snr 55 --images"  # levels are at the host's microphone
 
 
-def speak(voice: str, folder: Path) -> Path:
+def speak(voice: str, phrases: dict[float, str], seconds: int, folder: Path) -> Path:
     """One talker's phrases, with the pauses of a conversation between them."""
     path = folder / f"{voice}.wav"
-    speech = np.zeros(SECONDS * RATE)
-    for second, phrase in SCRIPTS[voice].items():
+    speech = np.zeros(seconds * RATE)
+    for second, phrase in phrases.items():
         subprocess.run(["flite", "-voice", voice, "-t", phrase, "-o", path], check=True)
         spoken, _ = soundfile.read(path)
         start = round(second * RATE)
@@ -49,19 +64,36 @@ def speak(voice: str, folder: Path) -> Path:
     return path
 
 
+def simulate(dry: list[Path], scene: Path, options: str) -> None:
+    program = [sys.executable, "-m", "bsscli", "simulate"]
+    subprocess.run([*program, *dry, "-o", scene, *options.split()], check=True)
+
+
 def make_sample(name: str, scratch: Path) -> None:
     talkers, scene = SCENES[name], scratch / name
-    dry = [speak(voice, scratch) for voice in talkers]
+    dry = [speak(voice, SCRIPTS[voice], SECONDS, scratch) for voice in talkers]
     angles = ",".join(map(str, talkers.values()))
-    simulate = [sys.executable, "-m", "bsscli", "simulate"]
-    subprocess.run([*simulate, *dry, "-o", scene, "--angles", angles, *ROOM.split()], check=True)
+    simulate(dry, scene, f"--angles={angles} {ROOM}")
     for path in scene.rglob("*.wav"):
         target = HERE / path.relative_to(scratch)
         target.parent.mkdir(parents=True, exist_ok=True)
         write_audio(target, *soundfile.read(path), depth="16")  # half the size of float
 
 
+def make_podcast(scratch: Path) -> None:
+    """A file for each microphone. Its reference is its own talker alone, as it hears them."""
+    scene, folder = scratch / "podcast", HERE / "podcast"
+    simulate([speak(voice, TALK[voice], TALK_SECONDS, scratch) for voice in TALK], scene, TABLE)
+    (folder / "refs").mkdir(parents=True, exist_ok=True)
+    mixture, _ = soundfile.read(scene / "mix.wav")
+    for index, name in enumerate(["host.wav", "guest.wav"]):
+        image, _ = soundfile.read(scene / f"refs/source_{index + 1}.wav")
+        write_audio(folder / name, mixture[:, index], RATE, depth="16")
+        write_audio(folder / "refs" / name, image[:, index], RATE, depth="16")
+
+
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         for name in SCENES:
             make_sample(name, Path(scratch))
+        make_podcast(Path(scratch))
