@@ -14,8 +14,14 @@ from PIL import Image
 
 import bsscli
 from bsscli.recording import ArrayRecording
-from bsscli.report.axes import frequency_marks, time_marks
-from bsscli.report.spectrograms import COLOURS, RANGE_DB, on_one_scale, spectrogram
+from bsscli.report.spectrograms import (
+    COLOURS,
+    RANGE_DB,
+    frequency_marks,
+    on_one_scale,
+    spectrogram,
+    time_marks,
+)
 
 DOCS = Path(__file__).parent
 TITLES = ("mix.wav: two talkers at once", "source_1.wav", "source_2.wav")

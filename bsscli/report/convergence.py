@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from bsscli.report.markup import Html, join, tag
+from bsscli.report.markup import Html, tag
 
 _MOST_POINTS = 200
 
 
 def convergence_section(stages: Sequence[Mapping[str, Any]], sample_rate: int) -> Html:
-    return join(_figure(number, stage, sample_rate) for number, stage in enumerate(stages, 1))
+    if not stages:
+        return Html()
+    legend = (
+        "The cost by iteration. Each stage has its own model and window, so costs compare only "
+        "within a stage."
+    )
+    figures = (_figure(number, stage, sample_rate) for number, stage in enumerate(stages, 1))
+    heading = tag("h2", "Convergence")
+    return tag("section", heading, tag("p", legend), tag("div", *figures, id="stages"))
 
 
 def _figure(number: int, stage: Mapping[str, Any], sample_rate: int) -> Html:

@@ -1,13 +1,20 @@
 "use strict";
 
-// One track is current. It holds the playback position, and hands it on to the next.
+// One player is current. It holds the moment, and hands it on to the next.
 const players = [...document.querySelectorAll("audio")];
 let current = players[0];
 
+// Where in one player's file the other is now. Separate recorders start at different moments.
+function timeIn(player, other) {
+  const lead = (other.dataset.start ?? 0) - (player.dataset.start ?? 0);
+  return Math.max(other.currentTime + lead, 0);
+}
+
 function select(player) {
   if (player !== current) {
+    const time = timeIn(player, current);
     current.pause();
-    player.currentTime = current.ended ? 0 : current.currentTime;
+    player.currentTime = current.ended || time >= player.duration ? 0 : time;
     current = player;
   }
   for (const each of players) {
@@ -22,8 +29,10 @@ function play(player) {
 }
 
 function drawPlayhead() {
-  const position = current.currentTime / current.duration || 0;
-  document.getElementById("tracks").style.setProperty("--position", `${100 * position}%`);
+  for (const player of players) {
+    const position = Math.min(timeIn(player, current) / player.duration || 0, 1);
+    player.closest(".track").style.setProperty("--position", `${100 * position}%`);
+  }
 }
 
 function followPlayhead(player) {
@@ -41,7 +50,7 @@ for (const player of players) {
   });
   player.addEventListener("playing", () => followPlayhead(player));
   player.addEventListener("seeking", () => {
-    if (player !== current) current.currentTime = player.currentTime;
+    if (player !== current) current.currentTime = timeIn(current, player);
     drawPlayhead();
   });
   player.addEventListener("volumechange", () => {
@@ -54,10 +63,20 @@ for (const player of players) {
   });
 }
 
+// A digit chooses a track, and a letter a version of the current one.
+function playerFor(key) {
+  const isDigit = /^\d$/.test(key);
+  const number = isDigit ? key : current.dataset.number;
+  const version = isDigit ? current.dataset.version : key.toLowerCase();
+  const versions = players.filter((player) => player.dataset.number === number);
+  return versions.find((player) => player.dataset.version === version) ?? (isDigit && versions[0]);
+}
+
 document.addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (/^\d$/.test(event.key) && players[event.key]) {
-    play(players[event.key]);
+  const chosen = playerFor(event.key);
+  if (chosen) {
+    play(chosen);
   } else if (event.key === " ") {
     event.preventDefault();
     if (current.paused) play(current);

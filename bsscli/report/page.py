@@ -9,25 +9,45 @@ from typing import Any
 from bsscli.audio.raw import label
 from bsscli.evaluation.cells import score_cells
 from bsscli.evaluation.crosstalk import HIGH
-from bsscli.report.axes import duration
 from bsscli.report.convergence import convergence_section
 from bsscli.report.markup import Html, join, tag
-from bsscli.report.players import Player, players_section
+from bsscli.report.players import Player, stems_section, tracks_section
+from bsscli.report.spectrograms import duration
+
+_MOST_LISTED = 32  # values of one setting
 
 
-def render_page(record: Mapping[str, Any], players: Sequence[Player]) -> str:
+def separate_page(record: Mapping[str, Any], players: Sequence[Player]) -> str:
     """`record` is what run.json holds."""
+    settings, stems = record["settings"], _counted(len(record["stems"]), "stem")
+    summary = (
+        f"{settings['algo']} made {stems} in {record['seconds']:.1f} s, "
+        f"heard here at channel {settings['ref_mic']}."
+    )
+    if record["crosstalk"] is not None:
+        summary += f" Crosstalk: {record['crosstalk']:.3f} (over {HIGH} is high)."
+    return _page(record, summary, stems_section(record, players))
+
+
+def debleed_page(record: Mapping[str, Any], players: Sequence[Sequence[Player]]) -> str:
+    """`players` holds each track's versions."""
+    cleaned = sum(track["state"] == "cleaned" for track in record["tracks"])
+    summary = f"Removed the bleed from {_counted(cleaned, 'track')} in {record['seconds']:.1f} s."
+    return _page(record, summary, tracks_section(record, players))
+
+
+def _page(record: Mapping[str, Any], summary: str, players: Html) -> str:
     rate = record["sample_rate"]
-    seconds = record["length"] / rate
+    recording = f"{duration(record['length'] / rate)} on {record['channels']} channels at {rate} Hz"
     return Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
         script=_asset("page.js"),
         title=join([_title(record)]),
-        summary=join([_summary(record, seconds)]),
+        summary=join([f"{recording}. {summary}"]),
         notices=_notices(record["notices"]),
-        players=players_section(players, seconds, rate),
+        players=players,
         scores=_scores(record["scores"]),
-        stages=convergence_section(record["stages"], rate),
+        convergence=convergence_section(record["stages"], rate),
         settings=_settings(record["settings"]),
         footer=join([f"Made by bsscli {record['version']} at {record['created']}."]),
     )
@@ -42,16 +62,8 @@ def _title(record: Mapping[str, Any]) -> str:
     return PurePath(label(record["input"])).name + (f" and {others} more" if others else "")
 
 
-def _summary(record: Mapping[str, Any], seconds: float) -> str:
-    count, settings = len(record["stems"]), record["settings"]
-    summary = (
-        f"{duration(seconds)} on {record['channels']} channels at {record['sample_rate']} Hz. "
-        f"{settings['algo']} made {count} stem{'s' * (count != 1)} in {record['seconds']:.1f} s, "
-        f"heard here at channel {settings['ref_mic']}."
-    )
-    if record["crosstalk"] is None:
-        return summary
-    return f"{summary} Crosstalk: {record['crosstalk']:.3f} (over {HIGH} is high)."
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _notices(notices: Sequence[str]) -> Html:
@@ -79,15 +91,20 @@ def _scores(scores: Mapping[str, Any] | None) -> Html:
 
 def _settings(settings: Mapping[str, Any]) -> Html:
     entries = {name: value for name, value in settings.items() if name != "params"}
-    entries |= {f"param {name}": value for name, value in settings["params"].items()}
+    entries |= {f"param {name}": value for name, value in settings.get("params", {}).items()}
     return join(
         tag("div", tag("dt", name), tag("dd", _in_words(value))) for name, value in entries.items()
     )
 
 
 def _in_words(value: object) -> str:
+    if value is None or value == []:
+        return "none"
     if isinstance(value, list):
-        return ", ".join(map(str, value))
+        more = f" and {len(value) - _MOST_LISTED} more" if value[_MOST_LISTED:] else ""
+        return ", ".join(map(_in_words, value[:_MOST_LISTED])) + more
+    if isinstance(value, dict):
+        return f"({', '.join(f'{name} {_in_words(each)}' for name, each in value.items())})"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return str(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -2,14 +2,27 @@
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_hex
 
-from bsscli.report.axes import frequency_marks, time_marks
 from bsscli.report.markup import Html, join, tag
-from bsscli.report.spectrograms import COLOURS, RANGE_DB, as_jpeg
+from bsscli.report.spectrograms import (
+    COLOURS,
+    RANGE_DB,
+    as_jpeg,
+    duration,
+    frequency_marks,
+    time_marks,
+)
+from bsscli.report.wording import describe_clock, describe_track, track_title
+
+_HIGHEST_KEY = 9
+_MOST_CHANGES_LISTED = 12
+_CLICK_OR_PAUSE = join(
+    ["Click a spectrogram to play from there. ", tag("kbd", "Space"), " pauses."]
+)
 
 
 class Player(NamedTuple):
@@ -18,33 +31,84 @@ class Player(NamedTuple):
     levels: np.ndarray  # its spectrogram: (row, column) in dB
 
 
-def players_section(players: Sequence[Player], seconds: float, sample_rate: int) -> Html:
-    axes = join(
+def stems_section(record: Mapping[str, Any], players: Sequence[Player]) -> Html:
+    """The mixture and its stems, with the moments at which the filters changed."""
+    seconds, changes = record["length"] / record["sample_rate"], record["settings"].get("changes")
+    lines = (tag("i", style=f"left:{moment / seconds:.2%}") for moment in changes or ())
+    marks = join([_axes(record), tag("div", *lines, class_="changes")])
+    how = "Start another track, or press its number, and it takes over at the same moment. "
+    return join(
         [
-            _axis("frequency", "bottom", frequency_marks(sample_rate)),
-            _axis("time", "left", time_marks(seconds)),
+            tag("p", how, _CLICK_OR_PAUSE),
+            _describe_changes(changes) if changes else "",
+            _colour_scale("all tracks"),
+            *(
+                _figure(player, marks, _key(number), player.title, data_number=number)
+                for number, player in enumerate(players)
+            ),
         ]
     )
-    return join([_colour_scale(), *(_figure(key, p, axes) for key, p in enumerate(players))])
 
 
-def _figure(key: int, player: Player, axes: Html) -> Html:
+def tracks_section(record: Mapping[str, Any], players: Sequence[Sequence[Player]]) -> Html:
+    """Each of a take's tracks, with a player for each of its versions."""
+    before, after, removed = (tag("kbd", key) for key in "BAR")
+    how = [before, " plays the track before cleaning, ", after, " after, and ", removed]
+    how += [" what was removed, each from the same moment. A number chooses the track. "]
+    cards = (_card(record, number, versions) for number, versions in enumerate(players, 1))
+    return join([tag("p", *how, _CLICK_OR_PAUSE), _colour_scale("each track"), *cards])
+
+
+def _card(record: Mapping[str, Any], number: int, versions: Sequence[Player]) -> Html:
+    track = record["tracks"][number - 1]
+    twin, title = record["twins"][track["twin"] - 1], track_title(track)
+    facts = filter(None, [describe_track(track), describe_clock(twin, record["twins"][0])])
+    figures = (
+        _figure(
+            player,
+            _axes(twin),
+            Html(),
+            f"{title}, {player.title.lower()}",
+            data_number=number,
+            data_version=player.title[0].lower(),
+            data_start=twin["start"],
+        )
+        for player in versions
+    )
+    heading = tag("header", tag("h3", _key(number), title), tag("p", "; ".join(facts)))
+    return tag("article", heading, *figures)
+
+
+def _figure(player: Player, marks: Html, key: Html, label: str, **data: object) -> Html:
+    """`data` tells the page's script which keys choose the player, and when its file starts."""
     picture = "data:image/jpeg;base64," + b64encode(as_jpeg(player.levels)).decode()
+    audio = tag("audio", src=player.file, controls="", preload="metadata", aria_label=label, **data)
+    image = tag("img", src=picture, alt=f"Spectrogram of {label}", draggable="false")
     return tag(
         "figure",
-        tag(
-            "figcaption",
-            tag("h3", tag("kbd", key) if key < 10 else "", player.title),
-            tag("audio", src=player.file, controls="", preload="metadata", aria_label=player.title),
-        ),
-        tag(
-            "div",
-            tag("img", src=picture, alt=f"Spectrogram of {player.title}", draggable="false"),
-            axes,
-            class_="spectrogram",
-        ),
+        tag("figcaption", tag("h3", key, player.title), audio),
+        tag("div", image, marks, class_="spectrogram"),
         class_="track",
     )
+
+
+def _key(number: int) -> Html:
+    return tag("kbd", number) if number <= _HIGHEST_KEY else Html()
+
+
+def _describe_changes(changes: Sequence[float]) -> Html:
+    if len(changes) > _MOST_CHANGES_LISTED:
+        when = f"{len(changes)} times"
+    else:
+        when = f"at {', '.join(map(duration, changes))}"
+    return tag("p", f"The filters changed {when}: see the dashed lines.", id="changes")
+
+
+def _axes(audio: Mapping[str, Any]) -> Html:
+    """`audio` is the record, or one of its twins."""
+    rate = audio["sample_rate"]
+    frequencies, times = frequency_marks(rate), time_marks(audio["length"] / rate)
+    return join([_axis("frequency", "bottom", frequencies), _axis("time", "left", times)])
 
 
 def _axis(name: str, side: str, marks: Mapping[str, float]) -> Html:
@@ -52,7 +116,7 @@ def _axis(name: str, side: str, marks: Mapping[str, float]) -> Html:
     return tag("div", *labels, class_=name, aria_hidden="true")
 
 
-def _colour_scale() -> Html:
+def _colour_scale(scope: str) -> Html:
     stops = ",".join(to_hex(COLOURS(level)) for level in np.linspace(0, 1, 17))
     bar = tag("span", style=f"background:linear-gradient(90deg,{stops})")
-    return tag("p", f"-{RANGE_DB} dB", bar, "0 dB: the loudest point of all tracks", class_="scale")
+    return tag("p", f"-{RANGE_DB} dB", bar, f"0 dB: the loudest point of {scope}", class_="scale")

@@ -9,9 +9,17 @@ from matplotlib.image import imread
 
 from bsscli.dsp.views import BLOCK_VALUES
 from bsscli.recording import ArrayRecording
-from bsscli.report.axes import frequency_marks, time_marks
 from bsscli.report.convergence import convergence_section
-from bsscli.report.spectrograms import COLUMNS, RANGE_DB, ROWS, as_jpeg, on_one_scale, spectrogram
+from bsscli.report.spectrograms import (
+    COLUMNS,
+    RANGE_DB,
+    ROWS,
+    as_jpeg,
+    frequency_marks,
+    on_one_scale,
+    spectrogram,
+    time_marks,
+)
 
 
 class Beep:

@@ -1,0 +1,32 @@
+"""What became of a take's tracks, in the words that both the terminal and the page use."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_LEFT_ALONE = {
+    "clean": "no bleed worth removing",
+    "nobody's": "nobody's own microphone, so its bleed stays",
+    "silent": "silent",
+    "not chosen": "not chosen",
+}
+
+
+def track_title(track: Mapping[str, Any]) -> str:
+    """`track` is an entry of the record's `tracks`."""
+    return f"{track['name']} ({track['label']})" if track["label"] else track["name"]
+
+
+def describe_track(track: Mapping[str, Any]) -> str:
+    if track["state"] != "cleaned":
+        return _LEFT_ALONE.get(track["state"], track["state"])
+    lost = track["bleed_lost"]
+    return "cleaned" if lost is None else f"{lost:.1f} dB less bleed"
+
+
+def describe_clock(twin: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+    """Of entries of the record's `twins`. Empty for a file that is on the first one's clock."""
+    offset, ppm = twin["clock"]["offset"], twin["clock"]["ppm"]
+    if not offset and not ppm:
+        return ""
+    start = f"{abs(offset):.3f} s {'before' if offset < 0 else 'after'} {first['input']}"
+    return f"starts {start}; its clock differs by {ppm:+.1f} ppm"
