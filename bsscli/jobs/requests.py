@@ -17,6 +17,7 @@ class SeparateRequest(Request):
     command = "separate"
     options: Options = field(default_factory=Options)
     encoding: Encoding = field(default_factory=Encoding)
+    join: bool = False  # several inputs follow one another, rather than being stacked
 
     def describe(self) -> dict[str, Any]:
         options = self.options
@@ -28,6 +29,7 @@ class SeparateRequest(Request):
                 "sources": "auto" if options.count_sources else options.sources,
                 "channels": channels and [channel + first for channel in channels],
                 "ref_mic": None if ref_mic is None else ref_mic + first,
+                "join": self.join,
                 "images": options.images,
                 "motion": options.motion,
                 "denoise": options.denoise,
