@@ -1,0 +1,50 @@
+"""Band-limited interpolation between a signal's samples."""
+
+from functools import cache
+
+import numpy as np
+
+from bsscli.kernels.jit import summing_kernel
+
+TAPS = 96
+PHASES = 256  # fractions of a sample that have their own taps; those between are blended
+KAISER_BETA = 9.0  # with these taps, errors stay 85 dB down up to 93% of the Nyquist frequency
+
+
+def interpolate(signal: np.ndarray, first: float, step: float, count: int) -> np.ndarray:
+    """The signal at the positions `first + step * n`, by a Kaiser-windowed sinc.
+
+    Each position needs TAPS / 2 samples on either side. Nothing is filtered out, so `step`
+    should be close to 1.
+    """
+    if first < TAPS // 2 or first + step * (count - 1) >= len(signal) - TAPS // 2:
+        raise ValueError("The positions lie too near the signal's ends.")
+    samples = np.ascontiguousarray(signal, np.float32)
+    return _interpolate(samples, _sinc_table(), float(first), float(step), count)
+
+
+@cache
+def _sinc_table() -> np.ndarray:
+    """(phase, tap), for the fractions 0 to 1 inclusive."""
+    distance = np.arange(1 - TAPS // 2, 1 + TAPS // 2) - np.linspace(0, 1, PHASES + 1)[:, None]
+    window = np.i0(KAISER_BETA * np.sqrt(1 - (2 * distance / TAPS) ** 2)) / np.i0(KAISER_BETA)
+    return (np.sinc(distance) * window).astype(np.float32)
+
+
+@summing_kernel
+def _interpolate(
+    samples: np.ndarray, table: np.ndarray, first: float, step: float, count: int
+) -> np.ndarray:
+    result = np.empty(count, np.float32)
+    taps = table.shape[1]
+    for n in range(count):
+        position = (first + step * n) * PHASES
+        whole, phase = divmod(int(position), PHASES)
+        blend = np.float32(position - int(position))
+        near = samples[whole + 1 - taps // 2 :]
+        below, above = table[phase], table[phase + 1]
+        total = np.float32(0)
+        for tap in range(taps):
+            total += near[tap] * (below[tap] + blend * (above[tap] - below[tap]))
+        result[n] = total
+    return result
