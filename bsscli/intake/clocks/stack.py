@@ -12,6 +12,7 @@ from bsscli.intake.clocks.timeline import Timeline, synchronise
 from bsscli.progress import OnProgress, ignore_progress
 
 LIKE_LENGTH = 0.99  # the shortest file over the longest, if one recorder wrote them
+LEAST_LENGTH = 0.5  # the same, below which too much would be lost by trimming
 
 
 class Stack:
@@ -38,7 +39,7 @@ class Stack:
         if not are_in_step or share < LIKE_LENGTH:
             _check_one_take(files, timeline)
         self.length = files[0].length
-        if are_in_step and 0.5 <= share < 1:
+        if are_in_step and LEAST_LENGTH <= share < 1:
             self.length = shortest.length
             self.notices.append(
                 f"{_describe_length(shortest)} but {_describe_length(longest)}; "
@@ -52,19 +53,26 @@ class Stack:
 
 
 def _check_one_take(files: Sequence[AudioFile], timeline: Timeline) -> None:
-    """Single channels that share nothing are left out later, if there is one take beside them."""
+    """A single channel that shares no sound may be a click track, which is left out later."""
     groups = [placement.group for placement in timeline.placements]
     channels = Counter[int]()
     for file, group in zip(files, groups, strict=True):
         channels[group] += file.channels
-    takes = [group for group, count in channels.items() if count > 1]
-    if len(takes) != 1:
-        one, other = (files[groups.index(group)] for group in (takes or list(channels))[:2])
-        raise InputError(
-            f"{_describe_length(one)}, {_describe_length(other)}, and they share no sound. "
-            "--stack takes files that were recorded together."
+    take = max(channels, key=channels.__getitem__)
+    one = files[groups.index(take)]
+    for other, group in zip(files, groups, strict=True):
+        could_belong = (
+            channels[group] == 1 < channels[take]
+            and other.sample_rate == one.sample_rate
+            and LEAST_LENGTH <= other.length / one.length <= 1 / LEAST_LENGTH
         )
+        if group != take and not could_belong:
+            raise InputError(
+                f"{_describe_length(one)}, {_describe_length(other)}, and they share no sound. "
+                "--stack takes files that were recorded together."
+            )
 
 
 def _describe_length(file: AudioFile) -> str:
-    return f"{file.name} has {file.length} samples ({file.length / file.sample_rate:.2f} s)"
+    seconds = file.length / file.sample_rate
+    return f"{file.name} has {file.length} samples ({seconds:.2f} s at {file.sample_rate} Hz)"
