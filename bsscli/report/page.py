@@ -14,6 +14,7 @@ from bsscli.report.markup import Html, join, tag
 from bsscli.report.players import Player, stems_section, tracks_section
 from bsscli.report.spectrograms import duration
 
+_SHOWN_APART = ("params", "changes")  # of the settings
 _MOST_LISTED = 32  # values of one setting
 
 
@@ -90,7 +91,7 @@ def _scores(scores: Mapping[str, Any] | None) -> Html:
 
 
 def _settings(settings: Mapping[str, Any]) -> Html:
-    entries = {name: value for name, value in settings.items() if name != "params"}
+    entries = {name: value for name, value in settings.items() if name not in _SHOWN_APART}
     entries |= {f"param {name}": value for name, value in settings.get("params", {}).items()}
     return join(
         tag("div", tag("dt", name), tag("dd", _in_words(value))) for name, value in entries.items()

@@ -19,7 +19,7 @@ from bsscli.report.spectrograms import (
 from bsscli.report.wording import describe_clock, describe_track, track_title
 
 _HIGHEST_KEY = 9
-_MOST_CHANGES_LISTED = 12
+_MOST_CHANGES_LISTED = 8
 _CLICK_OR_PAUSE = join(
     ["Click a spectrogram to play from there. ", tag("kbd", "Space"), " pauses."]
 )
@@ -34,7 +34,7 @@ class Player(NamedTuple):
 def stems_section(record: Mapping[str, Any], players: Sequence[Player]) -> Html:
     """The mixture and its stems, with the moments at which the filters changed."""
     seconds, changes = record["length"] / record["sample_rate"], record["settings"].get("changes")
-    lines = (tag("i", style=f"left:{moment / seconds:.2%}") for moment in changes or ())
+    lines = (_mark_change(change, seconds) for change in changes or ())
     marks = join([_axes(record), tag("div", *lines, class_="changes")])
     how = "Start another track, or press its number, and it takes over at the same moment. "
     return join(
@@ -96,12 +96,25 @@ def _key(number: int) -> Html:
     return tag("kbd", number) if number <= _HIGHEST_KEY else Html()
 
 
-def _describe_changes(changes: Sequence[float]) -> Html:
-    if len(changes) > _MOST_CHANGES_LISTED:
-        when = f"{len(changes)} times"
-    else:
-        when = f"at {', '.join(map(duration, changes))}"
-    return tag("p", f"The filters changed {when}: see the dashed lines.", id="changes")
+def _mark_change(change: Mapping[str, Any], seconds: float) -> Html:
+    left, width = change["start"] / seconds, (change["end"] - change["start"]) / seconds
+    return tag("i", class_=change["kind"], style=f"left:{left:.2%};width:{width:.2%}")
+
+
+def _describe_changes(changes: Sequence[Mapping[str, Any]]) -> Html:
+    jumps = [f"at {duration(each['start'])}" for each in changes if each["kind"] == "jump"]
+    glides = [
+        f"from {duration(each['start'])} to {duration(each['end'])}"
+        for each in changes
+        if each["kind"] == "glide"
+    ]
+    parts = [f"changed {_listed(jumps)} (dashed lines)"] if jumps else []
+    parts += [f"followed movement {_listed(glides)} (bars)"] if glides else []
+    return tag("p", f"The filters {', and '.join(parts)}.", id="changes")
+
+
+def _listed(times: Sequence[str]) -> str:
+    return ", ".join(times) if len(times) <= _MOST_CHANGES_LISTED else f"{len(times)} times"
 
 
 def _axes(audio: Mapping[str, Any]) -> Html:

@@ -8,6 +8,10 @@ import pytest
 from scipy.signal import resample_poly
 from takes import RATE, finish, read_run, separate, short_scene, start, write_take
 
+from bsscli.progress import ignore_progress
+from bsscli.recording import ArrayRecording
+from bsscli.report.writing import write_report
+
 playwright = pytest.importorskip("playwright.sync_api")
 CHROMIUM = shutil.which("chromium")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH")
@@ -135,3 +139,20 @@ def test_the_page_shows_the_record_and_names_stay_text(visit):
     assert page.locator("#stages polyline").count() == len(record["stages"])
     page.set_viewport_size({"width": 360, "height": 640})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_changes_of_the_filters_are_marked_at_their_times(visit):
+    separate(write_take("mix.wav"))
+    record, folder = read_run("out/mix"), Path("out/mix")
+    record["settings"]["changes"] = [
+        {"kind": "jump", "start": 0.75, "end": 0.75},
+        {"kind": "glide", "start": 1.5, "end": 2.7},
+    ]
+    write_report(folder, record, ArrayRecording(SCENE.mixture, RATE), 0, ignore_progress)
+    page = visit()
+    assert "changed at 0.75 s" in page.inner_text("#changes")
+    assert "movement from 1.5 s to 2.7 s" in page.inner_text("#changes")
+    for track in page.locator(".track").all():
+        image, jump, glide = (track.locator(s).bounding_box() for s in ("img", ".jump", ".glide"))
+        edges = np.array([jump["x"], glide["x"], glide["x"] + glide["width"]])
+        assert (edges - image["x"]) / image["width"] == pytest.approx([0.25, 0.5, 0.9], abs=0.01)
