@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from bsscli import __version__
-from bsscli.cli import algorithms, evaluate, separate, simulate
+from bsscli.cli import algorithms, compare, evaluate, separate, simulate
 from bsscli.cli.console import (
     FAILED,
     INTERRUPTED,
@@ -73,6 +73,7 @@ def _register(
 
 _register(separate.separate, separate.EXAMPLES, separate.SeparateCommand)
 _register(evaluate.evaluate, evaluate.EXAMPLES, evaluate.EvaluateCommand)
+_register(compare.compare, compare.EXAMPLES, compare.CompareCommand)
 _register(simulate.simulate, simulate.EXAMPLES, simulate.SimulateCommand)
 _register(algorithms.algorithms, algorithms.EXAMPLES)
 

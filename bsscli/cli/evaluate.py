@@ -1,16 +1,22 @@
 """`bsscli evaluate`: score stems against the true sources."""
 
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bsscli.cli.console import print_json, print_notice, print_result
+from bsscli.cli.console import FAILED, print_error, print_json, print_notice, print_result
 from bsscli.cli.scores import score_csv, score_table
 from bsscli.cli.spreading import SpreadingCommand
-from bsscli.errors import OptionError
+from bsscli.errors import InputError, OptionError
 from bsscli.evaluation.metrics import METRICS, find_metric
+
+if TYPE_CHECKING:
+    from bsscli.evaluation.corpus import Example
+    from bsscli.evaluation.scores import Scores
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -19,6 +25,8 @@ bsscli evaluate separated/silrma/mix --ref refs --mix mix.wav
 bsscli evaluate one.wav two.wav --ref alice.wav bob.wav --metric si
 
 bsscli evaluate stems.wav --ref sources.wav --csv > scores.csv
+
+bsscli evaluate separated/silrma --ref corpus/
 """
 SCORING, OUTPUT = "Scoring", "Output"
 
@@ -42,7 +50,7 @@ def evaluate(
             "--ref",
             metavar="PATH...",
             help="The true sources, in any order: files, a folder, or one file with a source per "
-            "channel.",
+            "channel. Or a corpus, with s1/, s2/ in it.",
             show_default=False,
             rich_help_panel=SCORING,
         ),
@@ -90,6 +98,38 @@ def evaluate(
     if as_json and as_csv:
         raise OptionError("--json and --csv both print to standard output. Choose one.")
 
+    from bsscli.evaluation.corpus import find_examples
+
+    score = partial(_score, metric=metric, ref_mic=ref_mic - 1)
+    examples = find_examples(references[0]) if len(references) == 1 else []
+    if examples:
+        if mix or len(estimates) > 1:
+            raise OptionError("A corpus takes one folder of stems, and has its own mixtures.")
+        record = _score_corpus(estimates[0], examples, score)
+        rows = [
+            {"mixture": m["mixture"], **row} for m in record["mixtures"] for row in m["sources"]
+        ]
+    else:
+        record = score(estimates, references, mix).to_dict()
+        rows = record["sources"]
+    if as_json:
+        print_json(record)
+    elif as_csv:
+        print(score_csv(rows), end="")
+    else:
+        print_result(score_table(record))
+    if len(record.get("mixtures", [])) < len(examples):
+        raise typer.Exit(FAILED)
+
+
+def _score(
+    estimates: Sequence[Path],
+    references: Sequence[Path],
+    mix: Path | None,
+    metric: str,
+    ref_mic: int,
+) -> "Scores":
+    """One mixture's scores. Their notices are printed."""
     from bsscli.audio.reading import open_audio
     from bsscli.cli.progress import showing_progress
     from bsscli.evaluation.files import score_files
@@ -103,16 +143,33 @@ def evaluate(
             references,
             mixture=mixture,
             metric=metric,
-            ref_mic=ref_mic - 1,
+            ref_mic=ref_mic,
             on_progress=on_progress,
         )
     for notice in mixture.notices if mixture else []:
         print_notice(f"{mix}: {notice}")
     for notice in scores.notices:
         print_notice(notice)
-    if as_json:
-        print_json(scores.to_dict())
-    elif as_csv:
-        print(score_csv(scores.to_dict()), end="")
-    else:
-        print_result(score_table(scores.to_dict()))
+    return scores
+
+
+def _score_corpus(
+    folder: Path, examples: "list[Example]", score: "Callable[..., Scores]"
+) -> dict[str, Any]:
+    """A mixture that cannot be scored is named, and left out."""
+    from bsscli.evaluation.corpus import find_estimates
+    from bsscli.evaluation.scores import corpus_record
+
+    estimates, scores = find_estimates(folder, examples), {}
+    for example in examples:
+        try:
+            if example.name not in estimates:
+                raise InputError(f"{folder} has no stems of it.")
+            scores[example.name] = score(
+                estimates[example.name], example.references, example.mixture
+            )
+        except InputError as error:
+            print_error(f"{example.name}: {error}")
+    if not scores:
+        raise InputError("No mixture of the corpus could be scored.")
+    return corpus_record(scores)

@@ -2,46 +2,55 @@
 
 import csv
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rich import box
 from rich.table import Table
 
 from bsscli.cli.console import plain
-from bsscli.evaluation.cells import NAMES, score_cells
+from bsscli.evaluation.cells import score_cells
 
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def score_table(scores: Mapping[str, Any]) -> Table:
-    """From `Scores.to_dict()`."""
+    """From `Scores.to_dict()`, or the like for a corpus."""
     cells = score_cells(scores)
+    names = len(cells.headings) - len(scores["mean"])
+    table = figure_table(cells.headings, cells.rows, cells.legend, names=names)
+    table.add_row(*cells.mean, style="bold")
+    return table
+
+
+def figure_table(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], legend: str, *, names: int
+) -> Table:
+    """The first `names` columns are text, and the others figures."""
     table = Table(
         box=box.SIMPLE_HEAD,
         show_edge=False,
         pad_edge=False,
         collapse_padding=True,
-        caption=cells.legend,
+        caption=plain(legend),
         caption_justify="left",
     )
-    for heading in cells.headings[: len(NAMES)]:
-        table.add_column(heading, overflow="fold")
-    for heading in cells.headings[len(NAMES) :]:
-        table.add_column(heading, justify="right", no_wrap=True, min_width=6)
-    for row in cells.rows:
+    for heading in headings[:names]:
+        table.add_column(plain(heading), overflow="fold")
+    for heading in headings[names:]:
+        table.add_column(plain(heading), justify="right", no_wrap=True, min_width=6)
+    for row in rows:
         table.add_row(*map(plain, row))
-    table.add_row(*cells.mean, style="bold")
     return table
 
 
-def score_csv(scores: Mapping[str, Any]) -> str:
-    """A header and a row for each reference; an undefined score is an empty cell."""
+def score_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    """The fullest row gives the header. An undefined score is an empty cell."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, [*NAMES, *scores["mean"]], lineterminator="\n")
+    writer = csv.DictWriter(text, list(max(rows, key=len)), lineterminator="\n")
     writer.writeheader()
-    for row in scores["sources"]:
-        writer.writerow({**row, **{name: text_cell(row[name]) for name in NAMES}})
+    for row in rows:
+        writer.writerow({key: text_cell(v) if isinstance(v, str) else v for key, v in row.items()})
     return text.getvalue()
 
 

@@ -7,7 +7,6 @@ import typer
 from bsscli.audio.encoding import Encoding
 from bsscli.cli import separate_options as flag
 from bsscli.cli.spreading import CautiousSpreadingCommand
-from bsscli.errors import OptionError
 from bsscli.options import Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.report.files import check_installed
@@ -30,6 +29,7 @@ class SeparateCommand(CautiousSpreadingCommand):
 
 def separate(
     inputs: flag.Inputs,
+    context: typer.Context,
     algo: flag.Algo = DEFAULT_ALGO,
     preset: flag.Preset = Method.preset,
     params: flag.Params = None,
@@ -90,12 +90,7 @@ def separate(
         count_from=1,
     )
     encoding = Encoding.choose(format, depth)
-    if processes < 1:
-        raise OptionError(f"--jobs must be at least 1, not {processes}.")
-    if scheduler is not None and processes > 1:
-        raise OptionError(
-            "With --scheduler, the cluster decides how many run at once. Drop --jobs."
-        )
+    flag.check_workers(processes, scheduler)
     if report:
         check_installed()
 
@@ -115,6 +110,12 @@ def separate(
     output = output or Path("separated", method.name)
     plan = plan_jobs(inputs, output, request, stack=stack, recursive=recursive)
     executor = choose_executor(plan.jobs, processes, scheduler)
+    is_chosen = getattr(context.get_parameter_source("algo"), "name", "") == "COMMANDLINE"
+    if is_chosen and references and method.preset == "auto":
+        plan.notices.append(
+            "Under --preset auto all algorithms end close together. To compare them, use "
+            "bsscli compare or --preset paper."
+        )
     with OutcomePrinter(plan, as_json=as_json, quiet=quiet) as printer:
         run_batch(plan.jobs, executor, printer.show_outcome, printer.show_progress)
     raise typer.Exit(printer.exit_code)

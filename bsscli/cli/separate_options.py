@@ -37,7 +37,15 @@ Inputs = Annotated[
 ]
 
 _method = _group("Method")
-Algo = Annotated[str, _method("--algo", "NAME", f"{', '.join(ALGORITHMS)}.", ALGORITHMS)]
+Algo = Annotated[
+    str,
+    _method(
+        "--algo",
+        "NAME",
+        f"{', '.join(ALGORITHMS)}. To compare them, use [bold]bsscli compare[/] or --preset paper.",
+        ALGORITHMS,
+    ),
+]
 Preset = Annotated[
     str,
     _method(
@@ -178,3 +186,12 @@ def parse_channels(text: str) -> tuple[int, ...]:
             raise OptionError(f"--channels takes numbers such as 1,3 or 1-4, not '{text}'.")
         channels += span
     return tuple(channels)
+
+
+def check_workers(processes: int, scheduler: str | None) -> None:
+    if processes < 1:
+        raise OptionError(f"--jobs must be at least 1, not {processes}.")
+    if scheduler is not None and processes > 1:
+        raise OptionError(
+            "With --scheduler, the cluster decides how many run at once. Drop --jobs."
+        )

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
-NAMES = ("reference", "estimate")  # the first columns; the measures follow
-
 
 class Cells(NamedTuple):
     headings: list[str]
@@ -15,16 +13,20 @@ class Cells(NamedTuple):
 
 
 def score_cells(scores: Mapping[str, Any]) -> Cells:
-    """From `Scores.to_dict()`."""
-    rows, mean = scores["sources"], scores["mean"]
-    columns = [_short_names([str(row[name]) for row in rows]) for name in NAMES]
+    """From `Scores.to_dict()`, with a row for each source; for a corpus, one for each mixture."""
+    mean = scores["mean"]
+    if "mixtures" in scores:
+        names, rows = ["mixture"], [{**row, **row["mean"]} for row in scores["mixtures"]]
+    else:
+        names, rows = ["reference", "estimate"], scores["sources"]
+    columns = [_short_names([str(row[name]) for row in rows]) for name in names]
     columns += [[_figure(row[measure]) for row in rows] for measure in mean]
     measures = [measure.upper().replace("_IMPROVEMENT", "i") for measure in mean]
     legend = "; i: improvement" if "sdr_improvement" in mean else ""
     return Cells(
-        headings=[*map(str.capitalize, NAMES), *measures],
+        headings=[*map(str.capitalize, names), *measures],
         rows=[list(row) for row in zip(*columns, strict=True)],
-        mean=["Mean", "", *map(_figure, mean.values())],
+        mean=["Mean", *[""] * len(names[1:]), *map(_figure, mean.values())],
         legend=f"dB, {scores['metric']} metric{legend}",
     )
 

@@ -37,6 +37,9 @@ def compare(
     references, estimates = tracks[:count], tracks[count : count + len(estimates)]
     notices += checks.shortness_notices(references, metric)
 
+    if count == 1:
+        notices.append("With one reference there is no interference to measure, and so no SIR.")
+
     peaks = _find_peaks(tracks, on_progress)
     notices += [
         f"{track.name} is silent: scores that need it are undefined and left out of the mean."

@@ -1,19 +1,26 @@
 """Scoring audio files, in memory that does not grow with their length."""
 
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from bsscli.audio.reading import AudioFile, find_audio_files, open_audio
 from bsscli.errors import InputError
 from bsscli.evaluation.comparison import check_scorable, compare
+from bsscli.evaluation.corpus import is_scene
 from bsscli.evaluation.metrics import find_metric
 from bsscli.evaluation.scores import Scores
 from bsscli.evaluation.tracks import Track
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recording import Recording
-from bsscli.simulation.layout import MIXTURE_FILE, REFERENCE_FOLDER
+from bsscli.simulation.layout import REFERENCE_FOLDER
+
+SUM_STRETCHES, SUM_STRETCH = 32, 1024
+SUM_TOLERANCE = 0.1  # in amplitude; a mixture may have been clipped, or coded on its own
 
 
 def score_files(
@@ -32,6 +39,7 @@ def score_files(
     chosen = find_metric(metric)
     with ExitStack() as stack:
         estimate_files, reference_files = _open(estimates, stack), _open(references, stack)
+        reference_files, left_out = _without_mixture(reference_files, mixture)
         estimate_tracks = _tracks(estimate_files, stacked=_is_one_file(estimates))
         are_images = all(len(track.channels) > 1 for track in estimate_tracks)
         scores = compare(
@@ -44,7 +52,7 @@ def score_files(
         )
         files = [*estimate_files, *reference_files]
         notices = [f"{file.name}: {notice}" for file in files for notice in file.notices]
-    return replace(scores, notices=(*notices, *scores.notices))
+    return replace(scores, notices=(*notices, *left_out, *scores.notices))
 
 
 def check_references(
@@ -52,20 +60,63 @@ def check_references(
 ) -> None:
     """Refuse references that the mixture's stems could not be scored against."""
     with ExitStack() as stack:
-        tracks = _tracks(_open(references, stack), stacked=_is_one_file(references))
+        files, _ = _without_mixture(_open(references, stack), mixture)
+        tracks = _tracks(files, stacked=_is_one_file(references))
         check_scorable(tracks, _mixture_track(mixture), sources, ref_mic)
 
 
+def count_sources(references: Sequence[Path]) -> int:
+    with ExitStack() as stack:
+        files, _ = _without_mixture(_open(references, stack), None)
+        return len(_tracks(files, stacked=_is_one_file(references)))
+
+
+def source_files(paths: Sequence[Path]) -> list[Path]:
+    """With each folder replaced by the audio files in it."""
+    return [file for path in paths for file in _files_at(path)]
+
+
+def _without_mixture(
+    references: list[AudioFile], mixture: Recording | None
+) -> tuple[list[AudioFile], list[str]]:
+    """Corpora often keep the mixture beside its sources. Returns the others, and a notice."""
+    if len(references) < 2:
+        return references, []
+    given = os.path.realpath(mixture.name) if isinstance(mixture, AudioFile) else None
+    found = [file for file in references if os.path.realpath(file.name) == given]
+    reason = "the mixture" if found else "the sum of the other references"
+    found = found or _sums_of_the_others(references)
+    if len(found) != 1:
+        return references, []
+    notice = f"{found[0].name} is {reason}, so it is not scored as a source."
+    return [file for file in references if file is not found[0]], [notice]
+
+
+def _sums_of_the_others(files: list[AudioFile]) -> list[AudioFile]:
+    """Judged on short stretches from all over them."""
+    length = min(file.length for file in files)
+    if len(files) < 3 or len({file.channels for file in files}) > 1:
+        return []
+    size = min(SUM_STRETCH, length)
+    starts = np.linspace(0, length - size, SUM_STRETCHES, dtype=int).tolist()
+    signals = [np.concatenate([file.read(at, at + size) for at in starts]) for file in files]
+    total = sum(signals)
+    return [
+        file
+        for file, signal in zip(files, signals, strict=True)
+        if np.linalg.norm(total - 2 * signal) < SUM_TOLERANCE * np.linalg.norm(signal)
+    ]
+
+
 def _open(paths: Sequence[Path], stack: ExitStack) -> list[AudioFile]:
-    return [stack.enter_context(open_audio(file)) for path in paths for file in _files_at(path)]
+    return [stack.enter_context(open_audio(file)) for file in source_files(paths)]
 
 
 def _files_at(path: Path) -> list[Path]:
     try:
         if not path.is_dir():
             return [path]
-        is_scene = (path / MIXTURE_FILE).is_file() and (path / REFERENCE_FOLDER).is_dir()
-        files = find_audio_files(path / REFERENCE_FOLDER if is_scene else path)
+        files = find_audio_files(path / REFERENCE_FOLDER if is_scene(path) else path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
     if not files:

@@ -1,5 +1,6 @@
 """What an evaluation returns."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -44,6 +45,23 @@ class Scores:
         return {"metric": self.metric, "sources": rows, "mean": self.mean}
 
     def _mean_of(self, measure: str) -> float | None:
-        values = [getattr(source, measure) for source in self.sources]
-        defined = [value for value in values if value is not None]
-        return fmean(defined) if defined else None
+        return _defined_mean(getattr(source, measure) for source in self.sources)
+
+
+def corpus_record(scores: Mapping[str, Scores]) -> dict[str, Any]:
+    """What `bsscli evaluate --json` prints for a corpus. Every mixture counts alike in its mean."""
+    first = next(iter(scores.values()))
+    records = {name: found.to_dict() for name, found in scores.items()}
+    return {
+        "metric": first.metric,
+        "mixtures": [
+            {"mixture": name, "sources": record["sources"], "mean": record["mean"]}
+            for name, record in records.items()
+        ],
+        "mean": {m: _defined_mean(s.mean[m] for s in scores.values()) for m in first.measures},
+    }
+
+
+def _defined_mean(values: Iterable[float | None]) -> float | None:
+    defined = [value for value in values if value is not None]
+    return fmean(defined) if defined else None

@@ -32,6 +32,7 @@ class RunRecord:
     attachments: list[str] = field(default_factory=list)  # other files that the run wrote
     gain: float
     seconds: float
+    separating_seconds: float | None = None  # those of them before any scoring
     crosstalk: float | None = None
     notices: list[str]
     scores: dict[str, Any] | None

@@ -27,6 +27,7 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     result = separate_recording(recording, request.options, on_progress)
     stems = result.stems
     written = write_stems(stems, scratch, request.encoding, on_progress)
+    separating_seconds = open_job.record_fields()["seconds"]
     scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
     record = RunRecord(
         **open_job.record_fields(),
@@ -35,6 +36,7 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
         length=recording.length,
         stems=written.names,
         gain=written.gain,
+        separating_seconds=separating_seconds,
         crosstalk=result.crosstalk,
         notices=[*recording.notices, *result.notices, *written.notices, *score_notices],
         scores=scores,
