@@ -44,6 +44,7 @@ def separate(
     ref_mic: flag.RefMic = None,
     motion: flag.Motion = Options.motion,
     stack: flag.Stack = False,
+    join: flag.Join = False,
     denoise: flag.Denoise = False,
     dereverb: flag.Dereverb = False,
     output: flag.Output = None,
@@ -102,13 +103,14 @@ def separate(
     request = SeparateRequest(
         options=options,
         encoding=encoding,
+        join=join,
         references=tuple(references or ()),
         report=report,
         skip_existing=skip_existing,
         force=force,
     )
     output = output or Path("separated", method.name)
-    plan = plan_jobs(inputs, output, request, stack=stack, recursive=recursive)
+    plan = plan_jobs(inputs, output, request, stack=stack, join=join, recursive=recursive)
     executor = choose_executor(plan.jobs, processes, scheduler)
     is_chosen = getattr(context.get_parameter_source("algo"), "name", "") == "COMMANDLINE"
     if is_chosen and references and method.preset == "auto":

@@ -108,6 +108,9 @@ Motion = Annotated[
 Stack = Annotated[
     bool, _recording("--stack", None, "The inputs are one recording, a file for each microphone.")
 ]
+Join = Annotated[
+    bool, _recording("--join", None, "The inputs are consecutive parts of one recording.")
+]
 
 _cleaning = _group("Cleaning up (the stems then no longer add up to the recording)")
 Denoise = Annotated[

@@ -5,6 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from bsscli.audio.joined import Joined
+from bsscli.audio.metadata import metadata_of
 from bsscli.audio.stack import Stack
 from bsscli.intake.limits import chosen_channels
 from bsscli.jobs.job import Job
@@ -22,12 +24,16 @@ from bsscli.report.files import REPORT_FILE, check_installed, preview_names
 def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     job, files, scratch = open_job.job, open_job.files, open_job.scratch
     request, on_progress = job.request, open_job.on_progress
-    recording = files[0] if len(files) == 1 else Stack(files)
+    recording = files[0] if len(files) == 1 else Joined(files) if request.join else Stack(files)
     _check_before_work(open_job, recording)
     result = separate_recording(recording, request.options, on_progress)
     stems = result.stems
+<<<<<<< ours
     written = write_stems(stems, scratch, request.encoding, on_progress)
     separating_seconds = open_job.record_fields()["seconds"]
+=======
+    written = write_stems(stems, scratch, request.encoding, on_progress, metadata_of(recording))
+>>>>>>> theirs
     scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
     record = RunRecord(
         **open_job.record_fields(),
@@ -60,8 +66,7 @@ def _check_before_work(open_job: OpenJob[SeparateRequest], recording: Recording)
         check_installed()  # a cluster's worker may lack what its client has
         names += [REPORT_FILE, *preview_names(most_stems)]
     open_job.check_may_write(names)
-    if options.images:
-        request.encoding.check_holds(len(channels))
+    request.encoding.check_holds(len(channels) if options.images else 1, recording.sample_rate)
     if request.references:
         from bsscli.evaluation.files import check_references  # SciPy is slow to import
 
