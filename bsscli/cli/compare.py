@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bsscli.cli import separate_options as flag
+from bsscli.cli import flags as flag
 from bsscli.cli.console import (
     FAILED,
     print_error,

@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 
 from bsscli.audio.encoding import Encoding
-from bsscli.cli import separate_options as flag
+from bsscli.cli import flags as flag
 from bsscli.cli.spreading import CautiousSpreadingCommand
 from bsscli.options import Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bsscli.options import Options
-from bsscli.pipeline.fitting import fit
+from bsscli.pipeline.fitting import check_affordable, fit
 from bsscli.pipeline.inspecting import inspect
 from bsscli.pipeline.judging import judge
 from bsscli.pipeline.rendering import Stems, render
@@ -26,6 +26,7 @@ def separate_recording(
     recording: Recording, options: Options, on_progress: OnProgress = ignore_progress
 ) -> Result:
     """Errors leave naming the file to the caller."""
+    check_affordable(recording, options)
     intake = inspect(recording, options, on_progress)
     fitted = fit(intake, options, on_progress)
     stems = render(intake, fitted, options, on_progress)

@@ -8,7 +8,8 @@ import numpy as np
 
 from bsscli.dsp.processors import Place, Processed, Separator
 from bsscli.errors import InputError, option
-from bsscli.intake.excerpt import Excerpt
+from bsscli.intake.excerpt import Excerpt, excerpt_budget
+from bsscli.intake.limits import chosen_channels
 from bsscli.options import Options
 from bsscli.pipeline.inspecting import Intake
 from bsscli.progress import OnProgress
@@ -16,6 +17,7 @@ from bsscli.recipe.fitting import fit_filters
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import check_fits
 from bsscli.recipe.stages import StageReport
+from bsscli.recipe.windows import check_memory
 from bsscli.recording import Recording
 
 WINDOWS_PER_CHANNEL = 4  # in an excerpt that is too short for the preset's own window
@@ -32,6 +34,13 @@ class Fit:
     def separated(self, places: Sequence[Place]) -> Recording:
         """The whole length, with a channel for each place."""
         return Processed(self.mixture, self.separator.heard_at(places))
+
+
+def check_affordable(recording: Recording, options: Options) -> None:
+    """Refuse a user's transform that would take too much memory, before a sample is read."""
+    channels, rate = len(chosen_channels(recording, options)), recording.sample_rate
+    length = min(recording.length, excerpt_budget(rate, channels))
+    check_memory(options.method, rate, length, channels, min(options.sources or channels, channels))
 
 
 def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:

@@ -1,4 +1,4 @@
-"""The options of `bsscli separate`: their help, in groups, and the parsing of their text."""
+"""The options of `separate`, which other commands share: their help, in groups, and the parsing of their text."""
 
 import re
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from bsscli.options import MOTIONS
 from bsscli.recipe.method import PRESETS
 
 
-def _group(title: str) -> Any:
+def option_group(title: str) -> Any:
     """A maker of options that are listed under this title, and complete to their `choices`."""
 
     def option(
@@ -36,7 +36,7 @@ Inputs = Annotated[
     ),
 ]
 
-_method = _group("Method")
+_method = option_group("Method")
 Algo = Annotated[
     str,
     _method(
@@ -66,7 +66,7 @@ Params = Annotated[
 ]
 Seed = Annotated[int, _method("--seed", "N", "Of the random start.")]
 
-_override = _group("Overriding the preset")
+_override = option_group("Overriding the preset")
 Window = Annotated[
     str | None, _override("--window", "SIZE", "STFT window: samples, or a time such as 256ms.")
 ]
@@ -77,7 +77,7 @@ Update = Annotated[
     str | None, _override("--update", "RULE", f"Demixing update: {', '.join(UPDATES)}.", UPDATES)
 ]
 
-_recording = _group("Recording (channels count from 1)")
+_recording = option_group("Recording (channels count from 1)")
 Sources = Annotated[
     str | None,
     _recording(
@@ -112,14 +112,14 @@ Join = Annotated[
     bool, _recording("--join", None, "The inputs are consecutive parts of one recording.")
 ]
 
-_cleaning = _group("Cleaning up (the stems then no longer add up to the recording)")
+_cleaning = option_group("Cleaning up (the stems then no longer add up to the recording)")
 Denoise = Annotated[
     bool,
     _cleaning("--denoise", None, "Also suppress noise, and what is left of the other sources."),
 ]
 Dereverb = Annotated[bool, _cleaning("--dereverb", None, "Also remove late echo.")]
 
-_output = _group("Output")
+_output = option_group("Output")
 Output = Annotated[
     Path | None,
     _output(
@@ -149,7 +149,7 @@ Report = Annotated[bool, _output("--report", None, "Also write report.html, to s
 Json = Annotated[bool, _output("--json", None, "Print each input's run.json as one line.")]
 Quiet = Annotated[bool, _output("--quiet -q", None, "Print only errors, scores and JSON.")]
 
-_batch = _group("Batches")
+_batch = option_group("Batches")
 Jobs = Annotated[int, _batch("--jobs -j", "N", "Inputs to separate at once.")]
 Scheduler = Annotated[
     str | None,
