@@ -1,0 +1,71 @@
+"""The paths by which each source bleeds into the other tracks, and the filters that undo them.
+
+With `s[k]` the sound that belongs to track k, as its own microphone hears it, each bin of the
+tracks is `x = H s`. The diagonal of `H` is 1, and `H[n, k]` is the path from k into track n.
+The bleed is then `x - s = (I - H⁻¹) x`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsscli.dsp.stft import Stft, quick_size
+from bsscli.kernels import matrices
+from bsscli.kernels.threads import parallel_map
+
+BLOCK_WINDOWS = 4  # the FFT of a convolution is this many times as long as its filter
+
+
+@dataclass(frozen=True)
+class Paths:
+    stft: Stft
+    mixing: np.ndarray  # `H`: (track, source, bin)
+
+    def only(self, allowed: np.ndarray) -> "Paths":
+        """With 0 for every path that is not `allowed`, which is (track, source)."""
+        kept = allowed | np.eye(len(allowed), dtype=bool)
+        return Paths(self.stft, self.mixing * kept[:, :, None])
+
+    def bleed(self, samples: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        """What the others put into each track: (sample, track), like `samples` and `gaps`.
+
+        A track in a gap is taken to hold the bleed that it would have had. Left silent, it would
+        pass for a source that cancels that bleed, and the others would be filtered wrongly.
+        """
+        identity = matrices.identity(*self.mixing.shape[1:])
+        if (broken := np.flatnonzero(gaps.any(axis=0))).size:
+            samples = samples.copy(order="F")
+            expected = convolve((self.mixing - identity)[broken], samples)
+            samples[:, broken] += gaps[:, broken] * expected
+        return convolve(identity - matrices.inverse(self.mixing), samples)
+
+
+def unit_diagonal(mixing: np.ndarray) -> np.ndarray:
+    """A mixing with each source scaled to be what its own microphone hears."""
+    return mixing / mixing.diagonal().T
+
+
+def convolve(responses: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """(sample, input) to (sample, output), through filters given as (output, input, bin).
+
+    The filters are centred on lag 0 and applied exactly, by overlap-save. Multiplying an STFT by
+    them would take twice as long, and weaken their late taps.
+    """
+    taps = np.fft.irfft(responses.astype(np.complex64), norm="ortho")
+    span, length = taps.shape[-1], len(samples)
+    size = quick_size(min(BLOCK_WINDOWS * span, length + span), at_least=True)
+    taps = np.roll(taps, span // 2, axis=-1) * np.float32(np.sqrt(size / span))
+    filters = parallel_map(lambda row: np.fft.rfft(row, size, norm="ortho"), taps)
+    result = np.empty((length, len(responses)), np.float32, order="F")
+
+    def convolve_block(start: int) -> None:
+        first = start - span // 2
+        block = np.zeros((samples.shape[1], size), np.float32)
+        present = samples[max(first, 0) : first + size].T
+        block[:, max(-first, 0) :][:, : present.shape[1]] = present
+        spectra = np.fft.rfft(block, norm="ortho")
+        filtered = np.fft.irfft([(row * spectra).sum(axis=0) for row in filters], norm="ortho")
+        result[start : start + size - span] = filtered[:, span:][:, : length - start].T
+
+    parallel_map(convolve_block, range(0, length, size - span))
+    return result

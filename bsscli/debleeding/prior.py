@@ -1,0 +1,55 @@
+"""The engine, with a prior that holds the paths near a guess wherever the sound says little.
+
+Left to itself, the engine gives a bin in which one source is missing a filter made of noise, and
+takes two instruments on one note for one source. With a microphone each we know better: a path
+is weak, and it is much as it was at the last window or in the last stretch.
+
+Each path `H[n, k]` gets a complex Gaussian prior, around the guess and with variance `ρ[n, k]`.
+With `w` the demixing row that gives source n at its own microphone, and `h[k]` a column of the
+guess, the path's change is `w h[k]`. Over `T` independent frames the prior therefore adds
+
+    Σ_k  h[k] h[k]ᴴ / (T ρ[n, k])
+
+to source n's weighted covariance: as if the others had been heard alone, along the guessed paths.
+Every source model and every update works with it unchanged.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bsscli.debleeding.paths import unit_diagonal
+from bsscli.kernels import matrices
+from bsscli.methods.engine import Engine
+from bsscli.methods.mixture import Mixture
+from bsscli.methods.models.base import SourceModel
+from bsscli.methods.updates import Update
+
+
+class EngineWithPrior(Engine):
+    """Output n starts as track n without its guessed bleed, so the outputs need no ordering."""
+
+    def __init__(self, spectra: np.ndarray, guess: np.ndarray, precision: np.ndarray) -> None:
+        """`guess` is `H`, and `precision` is `1 / (T ρ)`; both are (track, source, bin)."""
+        super().__init__(Mixture(spectra), matrices.inverse(guess))
+        self._guess = guess
+        self._precision = precision * (1 - np.eye(len(guess)))[:, :, None]
+
+    @property
+    def mixing(self) -> np.ndarray:
+        """`H`, as fitted so far."""
+        return unit_diagonal(matrices.inverse(self.demixing))
+
+    def iterate(
+        self, models: Sequence[SourceModel], update: Update, *, rescale: bool = True
+    ) -> float:
+        def update_with_prior(covariances: Sequence[np.ndarray], sources: int) -> np.ndarray:
+            # The covariances are of the outputs, whose scale is arbitrary.
+            columns = matrices.multiply(self.demixing, self._guess)
+            adjoint = matrices.adjoint(columns)
+            scales = abs(matrices.inverse(self.demixing).diagonal().T) ** 2
+            for covariance, scale, row in zip(covariances, scales, self._precision, strict=True):
+                covariance += matrices.multiply(columns * (scale * row), adjoint)
+            return update(covariances, sources)
+
+        return super().iterate(models, update_with_prior, rescale=rescale)

@@ -1,0 +1,156 @@
+"""From the files of one take to their cleaned twins. Files and arrays both come this way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bsscli.debleeding.cleaning import Cleaning, clean_tracks
+from bsscli.debleeding.levels import Levels, cell_length, is_gated, measure_levels
+from bsscli.debleeding.notices import about_tracks
+from bsscli.debleeding.options import DebleedOptions
+from bsscli.debleeding.tracks import Track, TrackOutcome, chosen_tracks, list_tracks
+from bsscli.dsp.views import Picked, View
+from bsscli.intake.clocks import synchronise
+from bsscli.intake.clocks.linking import Clock
+from bsscli.intake.clocks.timeline import Placement, Timeline
+from bsscli.progress import OnProgress, ignore_progress
+from bsscli.recipe.stages import StageReport
+from bsscli.recording import Recording
+
+
+@dataclass(frozen=True)
+class CleanedFile:
+    """Both recordings have the file's rate and length, or with `sync` those of the first file."""
+
+    cleaned: Recording
+    untouched: Recording
+    placement: Placement
+    clock: Clock
+
+
+@dataclass(frozen=True, kw_only=True)
+class CleanedTake:
+    files: list[CleanedFile]
+    tracks: list[TrackOutcome]  # every channel of every file, in order
+    notices: list[str]
+    settings: dict[str, Any]
+    stages: tuple[StageReport, ...] = field(repr=False)  # of the first fit
+
+
+def clean_take(
+    recordings: Sequence[Recording],
+    options: DebleedOptions,
+    on_progress: OnProgress = ignore_progress,
+    *,
+    names: Sequence[str],
+    start_times: Sequence[float | None] | None = None,
+) -> CleanedTake:
+    """Take the others' sound out of each channel of `recordings`, which are one for each file.
+
+    `start_times` are the files' own claims, in seconds, and serve as a hint.
+    """
+    tracks = list_tracks(recordings, names, options)
+    chosen = chosen_tracks(tracks, recordings, names, options)
+    own_levels = _measure(chosen, recordings, on_progress)
+    live = [track for track in chosen if own_levels[track].any()]
+    timeline = synchronise(recordings, names, start_times, on_progress)
+
+    outcomes = {track: track.outcome("silent") for track in chosen}
+    cleaning = Cleaning.of_nothing(len(live))
+    if len(live) > 1:
+        together = Picked(timeline.together(timeline.whole), [track.number for track in live])
+        levels = _on_common_clock({track: own_levels[track] for track in live}, timeline)
+        cleaning = clean_tracks(together, levels, options, on_progress)
+    for track, state, fall in zip(live, cleaning.states, cleaning.falls, strict=True):
+        outcomes[track] = track.outcome(state, fall)
+
+    results = [outcomes.get(track) or track.outcome("not chosen") for track in tracks]
+    carried = [live[index] for index in cleaning.carried]
+    return CleanedTake(
+        files=[
+            _cleaned_file(file, recordings, timeline, cleaning.bleed, carried, results, options)
+            for file in range(len(recordings))
+        ],
+        tracks=results,
+        notices=[*timeline.notices, *about_tracks(results, cleaning.is_one_microphone)],
+        settings=_settings(options, chosen, cleaning),
+        stages=cleaning.stages,
+    )
+
+
+def _measure(
+    tracks: list[Track], recordings: Sequence[Recording], on_progress: OnProgress
+) -> dict[Track, np.ndarray]:
+    """Each track's levels, on its own clock."""
+    levels: dict[Track, np.ndarray] = {}
+    for file, recording in enumerate(recordings):
+        if own := [track for track in tracks if track.file == file]:
+            columns, names = [track.channel for track in own], [track.name for track in own]
+            levels.update(
+                zip(own, measure_levels(recording, columns, names, on_progress), strict=True)
+            )
+    return levels
+
+
+def _on_common_clock(own_levels: dict[Track, np.ndarray], timeline: Timeline) -> Levels:
+    cell = cell_length(timeline.sample_rate)
+    middles = np.arange(timeline.whole.start + cell / 2, timeline.whole.stop - cell / 2, cell)
+    rows = []
+    for track, levels in own_levels.items():
+        own_cell = cell_length(timeline.placements[track.file].sample_rate)
+        own_middles = own_cell * (np.arange(-1, len(levels) + 1) + 1 / 2)
+        common = timeline.clocks[track.file].common_at(own_middles)
+        rows.append(np.interp(middles, common, np.pad(levels, 1)))
+    return Levels.of(np.array(rows), np.array([*map(is_gated, own_levels.values())]), cell)
+
+
+def _cleaned_file(
+    file: int,
+    recordings: Sequence[Recording],
+    timeline: Timeline,
+    bleed: Recording | None,
+    carried: list[Track],
+    results: list[TrackOutcome],
+    options: DebleedOptions,
+) -> CleanedFile:
+    """Only the bleed is resampled to the file's clock, so the file's own sound never is."""
+    untouched, clock = recordings[file], file
+    if options.sync:
+        columns = [n for n, result in enumerate(results) if result.file == file]
+        untouched, clock = Picked(timeline.together(timeline.spans[0]), columns), 0
+    cleaned = untouched
+    if bleed and (own := [n for n, track in enumerate(carried) if track.file == file]):
+        removed = timeline.on_own_clock(Picked(bleed, own), clock, timeline.whole)
+        cleaned = _Without(untouched, removed, [carried[n].channel for n in own])
+    return CleanedFile(cleaned, untouched, timeline.placements[file], timeline.clocks[file])
+
+
+class _Without(View):
+    """A recording, less `removed` in some of its channels."""
+
+    def __init__(self, recording: Recording, removed: Recording, channels: list[int]) -> None:
+        super().__init__(recording)
+        self._removed, self._columns = removed, channels
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        samples = np.array(self.recording.read(start, stop), order="F")
+        for column, removed in zip(self._columns, self._removed.read(start, stop).T, strict=True):
+            samples[:, column] -= removed
+        return samples
+
+
+def _settings(options: DebleedOptions, chosen: list[Track], cleaning: Cleaning) -> dict[str, Any]:
+    method = options.method
+    return {
+        "algo": method.name,
+        "params": method.settings,
+        "seed": method.seed,
+        "strength": options.strength,
+        "channels": [track.number + options.count_from for track in chosen],
+        "sync": options.sync,
+        "denoise": options.denoise,
+        "window": cleaning.stages[-1].window if cleaning.stages else None,
+        "stretch_seconds": cleaning.stretch_seconds,
+    }
