@@ -1,4 +1,4 @@
-"""The options of `separate`, which other commands share: their help, in groups, and the parsing of their text."""
+"""The options of `separate`, some of which other commands share: their help and their parsing."""
 
 import re
 from collections.abc import Iterable

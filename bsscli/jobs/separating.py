@@ -28,12 +28,8 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     _check_before_work(open_job, recording)
     result = separate_recording(recording, request.options, on_progress)
     stems = result.stems
-<<<<<<< ours
-    written = write_stems(stems, scratch, request.encoding, on_progress)
-    separating_seconds = open_job.record_fields()["seconds"]
-=======
     written = write_stems(stems, scratch, request.encoding, on_progress, metadata_of(recording))
->>>>>>> theirs
+    separating_seconds = open_job.record_fields()["seconds"]
     scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
     record = RunRecord(
         **open_job.record_fields(),
