@@ -7,6 +7,8 @@ from bsscli.errors import BsscliError, InputError, MissingExtraError, OptionErro
 
 if TYPE_CHECKING:
     from bsscli.api import Separation, separate
+    from bsscli.debleeding.api import Debleeding, debleed
+    from bsscli.debleeding.tracks import TrackOutcome
     from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
     from bsscli.methods.models.base import SourceModel
     from bsscli.spectra import SpectraSeparation, separate_spectra
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "BsscliError",
+    "Debleeding",
     "InputError",
     "MissingExtraError",
     "OptionError",
@@ -23,6 +26,8 @@ __all__ = [
     "SourceModel",
     "SourceScore",
     "SpectraSeparation",
+    "TrackOutcome",
+    "debleed",
     "evaluate",
     "separate",
     "separate_spectra",
@@ -32,6 +37,9 @@ __all__ = [
 _LAZY_MODULES = {
     "Separation": "bsscli.api",
     "separate": "bsscli.api",
+    "Debleeding": "bsscli.debleeding.api",
+    "debleed": "bsscli.debleeding.api",
+    "TrackOutcome": "bsscli.debleeding.tracks",
     "SpectraSeparation": "bsscli.spectra",
     "separate_spectra": "bsscli.spectra",
     "SourceModel": "bsscli.methods.models.base",

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from numbers import Real
 from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bsscli.errors import InputError, python_wording
+from bsscli.intake.arrays import checked_rate, checked_samples
 from bsscli.methods.models.base import SourceModel
 from bsscli.options import Options
 from bsscli.pipeline import separate_recording
@@ -131,7 +131,7 @@ def separate(
         denoise=bool(denoise),
         dereverb=bool(dereverb),
     )
-    recording = ArrayRecording(_checked_samples(mixture), _checked_rate(sample_rate))
+    recording = ArrayRecording(checked_samples(mixture, "mixture"), checked_rate(sample_rate))
     try:
         result = separate_recording(recording, options)
     except InputError as error:
@@ -147,34 +147,6 @@ def separate(
         settings=result.settings,
         stages=[asdict(stage) for stage in result.stages],
     )
-
-
-def _checked_samples(mixture: ArrayLike) -> np.ndarray:
-    try:
-        samples = np.asarray(mixture)
-    except (TypeError, ValueError):
-        raise InputError("mixture must be an array of shape (samples, channels).") from None
-    if samples.dtype.kind not in "fiu":
-        remedy = " To read a file, use soundfile.read." if samples.ndim == 0 else ""
-        raise InputError(f"mixture must hold real numbers, not {samples.dtype.name}.{remedy}")
-    if samples.ndim == 1:
-        return samples[:, None]
-    if samples.ndim != 2 or not samples.shape[1]:
-        raise InputError(f"mixture must have shape (samples, channels), not {samples.shape}.")
-    if 0 < len(samples) < samples.shape[1]:
-        raise InputError(
-            f"mixture must have shape (samples, channels), not {samples.shape}. "
-            "If the channels come first, pass mixture.T."
-        )
-    return samples
-
-
-def _checked_rate(rate: float) -> int:
-    is_number = isinstance(rate, Real) and not isinstance(rate, bool)
-    if not (is_number and 1 <= rate < np.inf and rate == int(rate)):
-        shown = repr(rate) if np.isscalar(rate) or rate is None else f"a {type(rate).__name__}"
-        raise InputError(f"sample_rate must be a positive whole number of Hz, not {shown}.")
-    return int(rate)
 
 
 def _gather(stems: Stems) -> np.ndarray:
