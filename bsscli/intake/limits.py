@@ -38,8 +38,10 @@ def chosen_channels(recording: Recording, options: Options) -> tuple[int, ...]:
 
 
 def check_source_count(options: Options, channels: int, reason: str = "") -> None:
-    if options.sources and options.sources > channels:
+    """The paper's methods invert the mixing, which takes a microphone for each source."""
+    if options.method.preset == "paper" and (options.sources or 0) > channels:
         raise InputError(
-            f"{options.sources} sources cannot be separated with {channels} channels{reason}. "
-            f"It takes a microphone for each source: ask for at most {channels}."
+            f"{option('preset', 'paper')} cannot separate {options.sources} sources with "
+            f"{channels} channels{reason}. Ask for at most {channels}, or use "
+            f"{option('preset', 'auto')}."
         )

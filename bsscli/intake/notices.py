@@ -26,7 +26,8 @@ def about_microphones(microphones: Microphones, sample_rate: int) -> Iterator[st
                 f" {microphones.name(microphones.reference)}. At the ends, where one has run out, "
                 "the stems share the sound equally."
             )
-    if len(used) > MANY_CHANNELS and microphones.options.sources is None:
+    options = microphones.options
+    if len(used) > MANY_CHANNELS and options.sources is None and not options.count_sources:
         yield (
             f"{len(used)} channels give {len(used)} stems. If there are fewer sources, say how "
             f"many with {option('sources')}: it is faster, and no source is split over several "

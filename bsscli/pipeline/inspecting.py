@@ -62,13 +62,8 @@ def inspect(
 ) -> Intake:
     channels = chosen_channels(recording, options)
     # With the fewest microphones there can be: some may yet be left out.
-    check_fits(
-        options.method,
-        recording.sample_rate,
-        recording.length,
-        max(2, options.sources or 0),
-        options.sources,
-    )
+    sources = min(options.sources or 2, len(channels))
+    check_fits(options.method, recording.sample_rate, recording.length, max(2, sources), sources)
 
     chosen = Picked(recording, channels)
     survey = survey_recording(chosen, options, on_progress)

@@ -7,6 +7,9 @@ from separating import RATE, scene, sdr, separate
 from bsscli import InputError
 from bsscli.options import Options
 from bsscli.pipeline import separate_recording
+from bsscli.recipe.method import Method
+
+PAPER = Method(preset="paper")
 
 
 @dataclass
@@ -25,8 +28,8 @@ class Unread:
         (Unread(channels=1), {}, "mono. Separation takes two or more different microphones"),
         (Unread(channels=33), {}, "33 channels, and the limit is 32"),
         (Unread(sample_rate=768000), {}, "768000 Hz, and the limit is 384000"),
-        (Unread(), {"sources": 3}, "3 sources cannot be separated with 2 channels"),
-        (Unread(4), {"sources": 3, "channels": (0, 2)}, "3 sources .* 2 channels"),
+        (Unread(), {"sources": 3, "method": PAPER}, "cannot separate 3 sources with 2 channels"),
+        (Unread(4), {"sources": 3, "channels": (0, 2), "method": PAPER}, "3 sources with 2 "),
         (Unread(), {"channels": (0, 2), "count_from": 1}, "2 channels.* no channel 3"),
         (Unread(), {"ref_mic": 2}, "2 channels.* no channel 2"),
         (Unread(length=160), {}, r"too short.* 0\.01 s.* needs"),

@@ -46,8 +46,8 @@ def test_a_duplicated_reference_microphone_is_the_one_kept():
 
 
 def test_too_few_channels_after_leaving_out_are_refused():
-    with pytest.raises(InputError, match=r"3 sources .* 2 channels \(channel 2 is silent\)"):
-        separate(with_spare("zeros"), sources=3)
+    with pytest.raises(InputError, match=r"3 sources with 2 channels \(channel 2 is silent\)"):
+        separate(with_spare("zeros"), sources=3, preset="paper")
     with pytest.raises(InputError, match=r"channel 0 is silent\. .* different microphones"):
         separate(with_channel(scene().mixture, 0, 0))
 

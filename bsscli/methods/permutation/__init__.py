@@ -9,7 +9,7 @@ import numpy as np
 from bsscli.methods.engine import Engine
 from bsscli.methods.permutation.bins import order_bins
 from bsscli.methods.permutation.blocks import order_blocks
-from bsscli.methods.permutation.cues import measure_cues
+from bsscli.methods.permutation.cues import Cues, measure_cues
 
 MIN_FRAMES = 40  # with fewer, an envelope says too little to act on
 
@@ -18,9 +18,17 @@ def solve_permutation(engine: Engine, bin_hertz: float) -> None:
     """Put the engine's outputs in the same order in every bin."""
     if engine.sources < 2 or engine.mixture.frames < MIN_FRAMES:
         return
-    cues = measure_cues(engine, bin_hertz)
+    order = best_order(measure_cues(engine, bin_hertz))
+    engine.rows[:] = np.take_along_axis(engine.rows, order.T[:, None], axis=0)
+
+
+def best_order(cues: Cues) -> np.ndarray:
+    """The order, (bin, source), in which the cues agree best across the spectrum."""
+    bins, sources, _ = cues.envelopes.shape
+    order = np.tile(np.arange(sources), (bins, 1))
     # Bins first, so that the bands are pure; bins again, to find the blocks' exact ends.
     for find_order in (order_bins, order_blocks, order_bins):
-        order = find_order(cues)
-        cues = cues.reordered(order)
-        engine.rows[:] = np.take_along_axis(engine.rows, order.T[:, None], axis=0)
+        change = find_order(cues)
+        cues = cues.reordered(change)
+        order = np.take_along_axis(order, change, axis=1)
+    return order
