@@ -49,13 +49,17 @@ class Mixture:
         return rows / np.sqrt(matrices.output_power(rows, self.covariance))[:, None]
 
     def projection_back(self, rows: np.ndarray) -> np.ndarray:
-        """How each output of `rows` (source, channel, bin) sounds at each microphone.
+        return projection_back(rows, self.covariance)
 
-        It is the inverse of `rows` (Murata, Ikeda and Ziehe 2001), or with microphones to spare
-        their least-squares fit from the outputs. Returns (channel, source, bin).
-        """
-        if len(rows) == self.channels:
-            return matrices.inverse(rows)
-        cross = matrices.multiply(rows, self.covariance)
-        among_outputs = matrices.multiply(cross, matrices.adjoint(rows))
-        return matrices.adjoint(matrices.solve(among_outputs, cross))
+
+def projection_back(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """How each output of `rows` (source, channel, bin) sounds at each microphone.
+
+    It is the inverse of `rows` (Murata, Ikeda and Ziehe 2001), or with microphones to spare
+    their least-squares fit from the outputs. Returns (channel, source, bin).
+    """
+    if len(rows) == len(covariance):
+        return matrices.inverse(rows)
+    cross = matrices.multiply(rows, covariance)
+    among_outputs = matrices.multiply(cross, matrices.adjoint(rows))
+    return matrices.adjoint(matrices.solve(among_outputs, cross))
