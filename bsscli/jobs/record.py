@@ -34,6 +34,7 @@ class RunRecord:
     seconds: float
     separating_seconds: float | None = None  # those of them before any scoring
     crosstalk: float | None = None
+    clocks: list[dict[str, Any]] = field(default_factory=list)  # one for each file of a stack
     notices: list[str]
     scores: dict[str, Any] | None
     requested: dict[str, Any]

@@ -1,5 +1,6 @@
 """The work of a `separate` job: checks, stems, scores, the record and the report."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,7 +8,8 @@ from typing import Any
 
 from bsscli.audio.joined import Joined
 from bsscli.audio.metadata import metadata_of
-from bsscli.audio.stack import Stack
+from bsscli.audio.reading import AudioFile
+from bsscli.intake.clocks.stack import Stack
 from bsscli.intake.limits import chosen_channels
 from bsscli.jobs.job import Job
 from bsscli.jobs.record import RunRecord
@@ -24,7 +26,7 @@ from bsscli.report.files import REPORT_FILE, check_installed, preview_names
 def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     job, files, scratch = open_job.job, open_job.files, open_job.scratch
     request, on_progress = job.request, open_job.on_progress
-    recording = files[0] if len(files) == 1 else Joined(files) if request.join else Stack(files)
+    recording = _as_one_recording(files, request.join, on_progress)
     _check_before_work(open_job, recording)
     result = separate_recording(recording, request.options, on_progress)
     stems = result.stems
@@ -41,6 +43,7 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
         separating_seconds=separating_seconds,
         crosstalk=result.crosstalk,
         notices=[*recording.notices, *result.notices, *written.notices, *score_notices],
+        clocks=[asdict(p) for p in recording.placements] if isinstance(recording, Stack) else [],
         scores=scores,
         settings={**result.settings, **asdict(request.encoding)},
         stages=[asdict(stage) for stage in result.stages],
@@ -51,6 +54,14 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
 
     report_files = write_report(scratch, record.to_dict(), recording, stems.ref_mic, on_progress)
     return replace(record, attachments=report_files)
+
+
+def _as_one_recording(
+    files: Sequence[AudioFile], join: bool, on_progress: OnProgress
+) -> AudioFile | Joined | Stack:
+    if len(files) == 1:
+        return files[0]
+    return Joined(files) if join else Stack(files, on_progress)
 
 
 def _check_before_work(open_job: OpenJob[SeparateRequest], recording: Recording) -> None:

@@ -231,6 +231,17 @@ def test_a_stack_gives_the_stems_of_the_joined_file():
     assert len(read_run("out/left")["input_files"]) == 2
 
 
+def test_a_stack_from_two_recorders_is_separated_on_the_first_ones_clock():
+    write_take("left.wav", SCENE.mixture[:, 0])
+    write_take(
+        "right.wav", np.pad(resample_poly(SCENE.mixture[:, 1], 3, 2), (24000, 0)), rate=12000
+    )
+    result = separate("left.wav", "right.wav", "--stack")
+    assert all(words in result.stderr for words in ("12000 Hz", "2.000 s before left.wav"))
+    assert read_run("out/left")["clocks"][1]["offset"] == pytest.approx(-2, abs=0.001)
+    assert read_stems("out/left").shape == SCENE.mixture.shape
+
+
 @pytest.mark.parametrize(("length", "rate", "words"), [(None, 16000, "16000 Hz"), (99, RATE, "99")])
 def test_files_that_are_not_one_recording_do_not_stack(length, rate, words):
     write_take("other.wav", SCENE.mixture[:length, 0], rate=rate)
