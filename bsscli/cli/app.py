@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from bsscli import __version__
-from bsscli.cli import algorithms, compare, evaluate, separate, simulate
+from bsscli.cli import algorithms, compare, debleed, evaluate, separate, simulate
 from bsscli.cli.console import (
     FAILED,
     INTERRUPTED,
@@ -45,7 +45,7 @@ def bsscli(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Separate a recording made with two or more microphones into one stem per source."""
+    """Separate a recording into one stem per source, or remove the bleed between its tracks."""
 
 
 def _register(
@@ -72,6 +72,7 @@ def _register(
 
 
 _register(separate.separate, separate.EXAMPLES, separate.SeparateCommand)
+_register(debleed.debleed, debleed.EXAMPLES)
 _register(evaluate.evaluate, evaluate.EXAMPLES, evaluate.EvaluateCommand)
 _register(compare.compare, compare.EXAMPLES, compare.CompareCommand)
 _register(simulate.simulate, simulate.EXAMPLES, simulate.SimulateCommand)

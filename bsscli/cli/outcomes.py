@@ -1,4 +1,4 @@
-"""What `bsscli separate` prints: each input's outcome as it comes, and a batch's summary."""
+"""What is printed of jobs: each one's outcome as it comes, and a batch's summary."""
 
 import time
 
@@ -16,7 +16,8 @@ from bsscli.cli.progress import ProgressDisplay
 from bsscli.cli.scores import score_table
 from bsscli.jobs.job import Job, Outcome
 from bsscli.jobs.planning import Plan
-from bsscli.jobs.record import RunRecord, failure_record
+from bsscli.jobs.record import DebleedRecord, RunRecord, failure_record
+from bsscli.report.wording import describe_clock, describe_track, track_title
 
 _MOST_FAILURES_LISTED = 10
 
@@ -71,13 +72,16 @@ class OutcomePrinter:
             print_json(record.to_dict())
             return
         job, count = outcome.job, len(record.stems)
-        stems = f"{count} stem{'s' * (count != 1)} in {record.seconds:.1f} s"
+        noun = "file" if isinstance(record, DebleedRecord) else "stem"
+        stems = f"{count} {noun}{'s' * (count != 1)} in {record.seconds:.1f} s"
         detail = "skipped, done before" if outcome.skipped else stems
         scores = record.scores if job.request.references else None
         if not self._quiet or (scores and len(self._plan.jobs) > 1):
             print_result(plain(f"{job.name} -> {job.folder} ({detail})"))
         if scores:
             print_result(score_table(scores))
+        if isinstance(record, DebleedRecord) and not self._quiet:
+            _show_tracks(record)
 
     def _show_summary(self) -> None:
         total, failed = len(self._plan.jobs), len(self._failures)
@@ -94,3 +98,13 @@ class OutcomePrinter:
     def _notice(self, text: str) -> None:
         if not self._quiet:
             print_notice(text)
+
+
+def _show_tracks(record: DebleedRecord) -> None:
+    """A line for each track, then one for each recorder that has a clock of its own."""
+    rows = [(track_title(track), describe_track(track)) for track in record.tracks]
+    rows += [(twin["input"], describe_clock(twin, record.twins[0])) for twin in record.twins]
+    width = max(plain(name).cell_len for name, _ in rows)
+    for name, text in rows:
+        if text:
+            print_result(plain(f"  {name}{' ' * (width - plain(name).cell_len)}  {text}"))

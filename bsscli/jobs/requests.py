@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from bsscli.audio.encoding import Encoding
+from bsscli.debleeding.options import DebleedOptions
 from bsscli.jobs.job import Request
 from bsscli.jobs.record import RunRecord, as_json
 from bsscli.options import Options
@@ -42,3 +43,32 @@ class SeparateRequest(Request):
         from bsscli.jobs.separating import separate_job
 
         return separate_job(open_job)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DebleedRequest(Request):
+    command = "debleed"
+    options: DebleedOptions = field(default_factory=DebleedOptions)
+    format: str | None = None  # None: each input's own
+    depth: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        options, method = self.options, self.options.method
+        return as_json(
+            {
+                "algo": method.name,
+                "params": dict(method.params),
+                "seed": method.seed,
+                "strength": options.strength,
+                "channels": options.channels and [c + options.count_from for c in options.channels],
+                "sync": options.sync,
+                "denoise": options.denoise,
+                "format": self.format,
+                "depth": self.depth,
+            }
+        )
+
+    def work(self, open_job: "OpenJob") -> RunRecord:
+        from bsscli.jobs.debleeding import debleed_job
+
+        return debleed_job(open_job)

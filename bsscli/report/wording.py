@@ -6,6 +6,7 @@ from typing import Any
 _LEFT_ALONE = {
     "clean": "no bleed worth removing",
     "nobody's": "nobody's own microphone, so its bleed stays",
+    "gated": "gated, so it is left as it is",
     "silent": "silent",
     "not chosen": "not chosen",
 }
@@ -18,9 +19,8 @@ def track_title(track: Mapping[str, Any]) -> str:
 
 def describe_track(track: Mapping[str, Any]) -> str:
     if track["state"] != "cleaned":
-        return _LEFT_ALONE.get(track["state"], track["state"])
-    lost = track["bleed_lost"]
-    return "cleaned" if lost is None else f"{lost:.1f} dB less bleed"
+        return _LEFT_ALONE[track["state"]]
+    return f"{track['bleed_lost']:.1f} dB less bleed"
 
 
 def describe_clock(twin: Mapping[str, Any], first: Mapping[str, Any]) -> str:
@@ -29,4 +29,4 @@ def describe_clock(twin: Mapping[str, Any], first: Mapping[str, Any]) -> str:
     if not offset and not ppm:
         return ""
     start = f"{abs(offset):.3f} s {'before' if offset < 0 else 'after'} {first['input']}"
-    return f"starts {start}; its clock differs by {ppm:+.1f} ppm"
+    return f"starts {start}; clock {ppm:+.1f} ppm"

@@ -1,0 +1,125 @@
+"""`bsscli debleed`: a take with a microphone each in, the same files out, cleaned."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bsscli.audio.encoding import DEPTHS, FORMATS, Encoding
+from bsscli.cli import flags as flag
+from bsscli.debleeding.options import MAX_STRENGTH, DebleedOptions
+from bsscli.errors import OptionError
+from bsscli.recipe.method import Method
+from bsscli.report.files import check_installed
+
+EXAMPLES = """[bold]Examples[/]
+
+bsscli debleed host.wav guest.wav --report
+
+bsscli debleed episode12/ -o edit --strength 2
+
+bsscli debleed recorder.wav phone.m4a --sync
+
+bsscli debleed band.wav --channels 1-4
+"""
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="INPUT",
+        help="The files of one take, or their folder. Each channel is a track.",
+        show_default=False,
+    ),
+]
+
+_cleaning = flag.option_group("Cleaning")
+Strength = Annotated[
+    float,
+    _cleaning(
+        "--strength",
+        "X",
+        f"From 0 to {MAX_STRENGTH:g}. More removes the last of the bleed; less is more natural.",
+    ),
+]
+Denoise = Annotated[bool, _cleaning("--denoise", None, "Also suppress steady noise.")]
+Channels = Annotated[
+    str | None,
+    _cleaning(
+        "--channels",
+        "LIST",
+        "Use only these tracks, counted from 1 across the files: 1,3 or 1-4. The others are "
+        "copied.",
+        show_default="all",
+    ),
+]
+
+_output = flag.option_group("Output")
+Output = Annotated[
+    Path, _output("--output -o", "DIR", "Files go to DIR/<take's name>/.", readable=False)
+]
+Sync = Annotated[
+    bool, _output("--sync", None, "Give all files the first one's start, rate and length.")
+]
+Format = Annotated[
+    str | None, _output("--format", "NAME", "wav or flac.", FORMATS, show_default="each input's")
+]
+Depth = Annotated[
+    str | None, _output("--depth", "BITS", "16, 24 or float.", DEPTHS, show_default="each input's")
+]
+Json = Annotated[bool, _output("--json", None, "Print run.json as one line.")]
+Quiet = Annotated[bool, _output("--quiet -q", None, "Print only errors and JSON.")]
+Force = Annotated[bool, _output("--force", None, "Replace another take's result.")]
+
+
+def debleed(
+    inputs: Inputs,
+    strength: Strength = DebleedOptions.strength,
+    denoise: Denoise = False,
+    channels: Channels = None,
+    algo: flag.Algo = Method.algo,
+    params: flag.Params = None,
+    seed: flag.Seed = Method.seed,
+    output: Output = Path("cleaned"),
+    sync: Sync = False,
+    format: Format = None,
+    depth: Depth = None,
+    report: flag.Report = False,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    force: Force = False,
+) -> None:
+    """Remove the others' sound from tracks where everyone has their own microphone.
+
+    Each file gets a cleaned twin with the same name, format, timing and metadata, which an editor
+    can swap in. The files may come from separate recorders.
+    """
+    options = DebleedOptions(
+        method=Method(algo=algo, params=flag.parse_params(params or []), seed=seed),
+        strength=strength,
+        channels=None if channels is None else flag.parse_channels(channels),
+        sync=sync,
+        denoise=denoise,
+        count_from=1,
+    )
+    Encoding().overridden(format, depth)  # refuses what would suit no input
+    if report:
+        check_installed()
+
+    from bsscli.cli.outcomes import OutcomePrinter
+    from bsscli.jobs.batch import run_batch
+    from bsscli.jobs.executors.base import Inline
+    from bsscli.jobs.job import Job
+    from bsscli.jobs.planning import Plan, find_inputs, take_name
+    from bsscli.jobs.requests import DebleedRequest
+
+    found = find_inputs(inputs)
+    if found.has_repeats:
+        raise OptionError("A file was given twice. Name each of the take's files once.")
+    request = DebleedRequest(
+        options=options, format=format, depth=depth, report=report, force=force
+    )
+    job = Job(tuple(found.files), output / take_name(inputs, found.files), request)
+    plan = Plan([job], found.notices)
+    with OutcomePrinter(plan, as_json=as_json, quiet=quiet) as printer:
+        run_batch(plan.jobs, Inline(), printer.show_outcome, printer.show_progress)
+    raise typer.Exit(printer.exit_code)

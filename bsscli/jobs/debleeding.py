@@ -1,0 +1,121 @@
+"""The work of a `debleed` job: checks, twins, the record and the report."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from bsscli.audio.encoding import Encoding
+from bsscli.audio.reading import AudioFile
+from bsscli.debleeding.take import CleanedFile, CleanedTake, clean_take
+from bsscli.errors import OptionError
+from bsscli.jobs.record import DebleedRecord
+from bsscli.jobs.requests import DebleedRequest
+from bsscli.jobs.running import OpenJob
+from bsscli.jobs.twin_files import Twin, distinct_names, write_twins
+from bsscli.report.files import REPORT_FILE
+
+
+def debleed_job(open_job: OpenJob[DebleedRequest]) -> DebleedRecord:
+    request, files, on_progress = open_job.job.request, open_job.files, open_job.on_progress
+    encodings = [_encoding_for(file, files[0], request) for file in files]
+    wanted = [file.twin_name(encoding) for file, encoding in zip(files, encodings, strict=True)]
+    names = distinct_names(list(map(_absolute, open_job.job.inputs)), wanted)
+    channels = sum(file.channels for file in files)
+    if request.report:
+        from bsscli.report.writing import debleed_previews, write_debleed_report  # needs the extra
+
+        open_job.check_may_write([REPORT_FILE, *debleed_previews(range(channels))])
+    open_job.check_may_write(names)
+
+    take = clean_take(
+        files,
+        request.options,
+        on_progress,
+        names=[file.name for file in files],
+        start_times=[file.metadata.start_time for file in files],
+    )
+    twins = [
+        _twin(*parts, first=files[0], sync=request.options.sync)
+        for parts in zip(names, encodings, files, take.files, strict=True)
+    ]
+    gain, level_notices = write_twins(twins, open_job.scratch, on_progress)
+    record = DebleedRecord(
+        **open_job.record_fields(),
+        sample_rate=files[0].sample_rate,
+        channels=channels,
+        length=files[0].length,
+        stems=names,
+        gain=gain,
+        notices=[
+            *(f"{file.name}: {notice}" for file in files for notice in file.notices),
+            *take.notices,
+            *level_notices,
+        ],
+        scores=None,
+        settings=take.settings,
+        stages=[asdict(stage) for stage in take.stages],
+        twins=list(map(_describe_twin, twins, files, take.files)),
+        tracks=_describe_tracks(take, files),
+    )
+    if not request.report:
+        return record
+    inputs = [twin.untouched for twin in twins]
+    attachments = write_debleed_report(open_job.scratch, record.to_dict(), inputs, on_progress)
+    return replace(record, attachments=attachments)
+
+
+def _absolute(name: str) -> Path:
+    return Path(name).parent.resolve() / Path(name).name  # a link keeps its own name
+
+
+def _encoding_for(file: AudioFile, first: AudioFile, request: DebleedRequest) -> Encoding:
+    try:
+        encoding = file.encoding.overridden(request.format, request.depth)
+    except OptionError as error:
+        raise OptionError(f"{file.name}: {error}") from None
+    encoding.check_holds(file.channels, (first if request.options.sync else file).sample_rate)
+    return encoding
+
+
+def _twin(
+    name: str,
+    encoding: Encoding,
+    file: AudioFile,
+    result: CleanedFile,
+    *,
+    first: AudioFile,
+    sync: bool,
+) -> Twin:
+    metadata, start = file.metadata, result.placement.offset
+    if sync and file is not first:
+        metadata, start = metadata.moved(first.metadata.start_time, result.clock.common_at), 0.0
+    return Twin(name, encoding, metadata, result.cleaned, result.untouched, start)
+
+
+def _describe_twin(twin: Twin, file: AudioFile, result: CleanedFile) -> dict[str, Any]:
+    return {
+        "name": twin.name,
+        "input": file.name,
+        **asdict(twin.encoding),
+        "sample_rate": twin.cleaned.sample_rate,
+        "channels": twin.cleaned.channels,
+        "length": twin.cleaned.length,
+        "start": twin.start,
+        "clock": asdict(result.placement),
+    }
+
+
+def _describe_tracks(take: CleanedTake, files: list[AudioFile]) -> list[dict[str, Any]]:
+    """Files and channels count from 1, as on the command line."""
+    labels = [file.metadata.track_names or [""] * file.channels for file in files]
+    return [
+        {
+            "name": track.name,
+            "label": labels[track.file][track.channel],
+            "twin": track.file + 1,
+            "channel": track.channel + 1,
+            "state": track.state,
+            "bleed_lost": track.bleed_lost,
+        }
+        for track in take.tracks
+    ]
