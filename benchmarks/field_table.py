@@ -5,7 +5,7 @@
 
 `build` needs four or more dry talkers, a file each. `run` writes cases.csv as it goes, resumes from
 it, and prints each group's mean gain in dB. A peer is shown at the window that was best for that
-group. An exception or a NaN is a failure: counted, and left out of the means.
+group. Where it failed on some takes or was not run on them, the table says so.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 from field import scenes
@@ -32,6 +33,7 @@ COLUMNS = ("case", "contender", "gain", "verdict")
 FEWEST_TALKERS = 4
 
 Row = dict[str, object]
+Gains = dict[str, float]  # by take
 
 
 def build(folder: Path, stock: scenes.Stock, seed: int, only: list[str]) -> None:
@@ -86,26 +88,27 @@ def run(takes: list[Take], results: Path, options: argparse.Namespace) -> None:
 
 
 def table_rows(rows: list[dict[str, str]]) -> Iterator[list[str]]:
-    groups: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for row in rows:
-        groups[row["case"].split("-")[0]][row["contender"]].append(float(row["gain"]))
+    groups: dict[str, dict[str, Gains]] = defaultdict(lambda: defaultdict(dict))
+    for row in sorted(rows, key=lambda row: row["case"]):
+        if np.isfinite(gain := float(row["gain"])):
+            groups[row["case"].split("-")[0]][row["contender"]][row["case"]] = gain
     for group, gains in groups.items():
-        ours = gains.pop(OURS, None)
-        cells = [f"{np.mean(ours):.1f}", f"{min(ours):.1f}"] if ours else ["-", "-"]
-        scored = {
-            name: np.nanmean(found) for name, found in gains.items() if np.isfinite(found).any()
-        }
-        if not scored:
-            yield [f"`{group}`", *cells, "-", "-"]
-            continue
-        best = max(scored, key=scored.__getitem__)
-        failed = np.isnan(gains[best]).sum()
-        yield [
-            f"`{group}`",
-            *cells,
-            f"{scored[best]:.1f}",
-            best + f"; {failed} failed" * bool(failed),
-        ]
+        ours = gains.pop(OURS, {})
+        worst = f"{min(ours.values()):.1f}" if ours else "-"
+        yield [f"`{group}`", _mean(ours), worst, *_best_peer(gains, ours)]
+
+
+def _best_peer(peers: dict[str, Gains], ours: Gains) -> tuple[str, str]:
+    if not peers:
+        return "-", "-"
+    name = max(peers, key=lambda name: fmean(peers[name].values()))
+    shared = {take: gain for take, gain in ours.items() if take in peers[name]}
+    part = f"; on {len(shared)} of {len(ours)} takes, where bsscli gains {_mean(shared)}"
+    return _mean(peers[name]), name + part * (len(shared) < len(ours))
+
+
+def _mean(gains: Gains) -> str:
+    return f"{fmean(gains.values()):.1f}" if gains else "-"
 
 
 def sounds_under(folder: Path | None) -> list[Path]:
