@@ -9,7 +9,8 @@ from bsscli.audio.encoding import DEPTHS, FORMATS, Encoding
 from bsscli.cli import flags as flag
 from bsscli.debleeding.options import MAX_STRENGTH, DebleedOptions
 from bsscli.errors import OptionError
-from bsscli.recipe.method import Method
+from bsscli.methods.catalogue import ALGORITHMS
+from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.report.files import check_installed
 
 EXAMPLES = """[bold]Examples[/]
@@ -53,6 +54,9 @@ Channels = Annotated[
     ),
 ]
 
+_method = flag.option_group("Method")
+Algo = Annotated[str, _method("--algo", "NAME", f"{', '.join(ALGORITHMS)}.", ALGORITHMS)]
+
 _output = flag.option_group("Output")
 Output = Annotated[
     Path, _output("--output -o", "DIR", "Files go to DIR/<take's name>/.", readable=False)
@@ -76,7 +80,7 @@ def debleed(
     strength: Strength = DebleedOptions.strength,
     denoise: Denoise = False,
     channels: Channels = None,
-    algo: flag.Algo = Method.algo,
+    algo: Algo = DEFAULT_ALGO,
     params: flag.Params = None,
     seed: flag.Seed = Method.seed,
     output: Output = Path("cleaned"),

@@ -102,8 +102,8 @@ class OutcomePrinter:
 
 def _show_tracks(record: DebleedRecord) -> None:
     """A line for each track, then one for each recorder that has a clock of its own."""
-    rows = [(track_title(track), describe_track(track)) for track in record.tracks]
-    rows += [(twin["input"], describe_clock(twin, record.twins[0])) for twin in record.twins]
+    rows = [(track_title(track, record.twins), describe_track(track)) for track in record.tracks]
+    rows += [(twin["name"], describe_clock(twin, record.twins[0])) for twin in record.twins]
     width = max(plain(name).cell_len for name, _ in rows)
     for name, text in rows:
         if text:

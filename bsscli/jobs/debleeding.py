@@ -54,7 +54,7 @@ def debleed_job(open_job: OpenJob[DebleedRequest]) -> DebleedRecord:
         scores=None,
         settings=take.settings,
         stages=[asdict(stage) for stage in take.stages],
-        twins=list(map(_describe_twin, twins, files, take.files)),
+        twins=list(map(_describe_twin, twins, take.files)),
         tracks=_describe_tracks(take, files),
     )
     if not request.report:
@@ -88,14 +88,14 @@ def _twin(
 ) -> Twin:
     metadata, start = file.metadata, result.placement.offset
     if sync and file is not first:
-        metadata, start = metadata.moved(first.metadata.start_time, result.clock.common_at), 0.0
+        stamp, start = first.metadata.start_time, 0.0
+        metadata = metadata.moved(stamp, lambda sample: float(result.clock.common_at(sample)))
     return Twin(name, encoding, metadata, result.cleaned, result.untouched, start)
 
 
-def _describe_twin(twin: Twin, file: AudioFile, result: CleanedFile) -> dict[str, Any]:
+def _describe_twin(twin: Twin, result: CleanedFile) -> dict[str, Any]:
     return {
         "name": twin.name,
-        "input": file.name,
         **asdict(twin.encoding),
         "sample_rate": twin.cleaned.sample_rate,
         "channels": twin.cleaned.channels,
@@ -110,7 +110,6 @@ def _describe_tracks(take: CleanedTake, files: list[AudioFile]) -> list[dict[str
     labels = [file.metadata.track_names or [""] * file.channels for file in files]
     return [
         {
-            "name": track.name,
             "label": labels[track.file][track.channel],
             "twin": track.file + 1,
             "channel": track.channel + 1,

@@ -48,7 +48,7 @@ class Job(Generic[RequestType]):
 
     def about(self, message: str) -> str:
         """The message, beginning with the input's name whether or not it did before."""
-        is_named = message.startswith(tuple(f"{label(name)}: " for name in self.inputs))
+        is_named = any(message.startswith((f"{n}: ", f"{n} ")) for n in map(label, self.inputs))
         return message if is_named else f"{self.name}: {message}"
 
     def absolute(self) -> "Job":

@@ -1,6 +1,6 @@
 """What became of a take's tracks, in the words that both the terminal and the page use."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 _LEFT_ALONE = {
@@ -12,9 +12,11 @@ _LEFT_ALONE = {
 }
 
 
-def track_title(track: Mapping[str, Any]) -> str:
-    """`track` is an entry of the record's `tracks`."""
-    return f"{track['name']} ({track['label']})" if track["label"] else track["name"]
+def track_title(track: Mapping[str, Any], twins: Sequence[Mapping[str, Any]]) -> str:
+    """Of an entry of the record's `tracks`. Its twin's name is short, and like no other."""
+    twin = twins[track["twin"] - 1]
+    title = twin["name"] + (f" channel {track['channel']}" if twin["channels"] > 1 else "")
+    return f"{title} ({track['label']})" if track["label"] else title
 
 
 def describe_track(track: Mapping[str, Any]) -> str:
@@ -28,5 +30,5 @@ def describe_clock(twin: Mapping[str, Any], first: Mapping[str, Any]) -> str:
     offset, ppm = twin["clock"]["offset"], twin["clock"]["ppm"]
     if not offset and not ppm:
         return ""
-    start = f"{abs(offset):.3f} s {'before' if offset < 0 else 'after'} {first['input']}"
+    start = f"{abs(offset):.3f} s {'before' if offset < 0 else 'after'} {first['name']}"
     return f"starts {start}; clock {ppm:+.1f} ppm"

@@ -1,11 +1,14 @@
 """A user's own transform stays within the memory budget, or is refused."""
 
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from bsscli import InputError
+from bsscli.options import Options
+from bsscli.pipeline import separate_recording
 from bsscli.recipe import presets
 from bsscli.recipe.fitting import fit_filters
 from bsscli.recipe.method import Method
@@ -30,6 +33,12 @@ def check(channels, sources, **method):
 def test_what_would_not_fit_is_refused_with_the_remedy(channels, sources, method, remedy):
     with pytest.raises(InputError, match=remedy):
         check(channels, sources, **method)
+
+
+def test_it_is_refused_before_a_sample_is_read():
+    unreadable = SimpleNamespace(sample_rate=RATE, channels=32, length=3600 * RATE)
+    with pytest.raises(InputError, match="times the memory allowed"):
+        separate_recording(unreadable, Options(method=Method(window="500ms"), sources=2))
 
 
 def test_what_is_small_or_like_a_presets_own_is_allowed():

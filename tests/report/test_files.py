@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from podcast import NAMES, SAMPLE, debleed, read
 from takes import (
     RATE,
     contents,
@@ -22,6 +23,7 @@ from typer.testing import CliRunner
 
 from bsscli.cli.app import app
 from bsscli.jobs import separating
+from bsscli.report.writing import VERSIONS
 
 PLAIN_RESULT = ["run.json", "source_1.wav", "source_2.wav"]
 SCENE = short_scene()
@@ -110,3 +112,16 @@ def test_skipping_a_result_that_has_no_report_says_so():
     assert "without --report" in separate("mix.wav", "--report", "--skip-existing").stderr
     separate("mix.wav", "--report")
     assert separate("mix.wav", "--report", "--skip-existing").stderr == ""
+
+
+def test_a_takes_report_plays_each_track_before_and_after_and_its_bleed():
+    tracks = np.stack([read(SAMPLE / name) for name in NAMES], axis=1)
+    debleed(write_take("mix.wav", tracks, rate=16_000), "--report", "-o", "out")
+    assert sorted([*read_run("out/mix")["attachments"], "mix.wav", "run.json"]) == listing(
+        "out/mix"
+    )
+    own = read(SAMPLE / "refs/guest.wav")
+    before, after, removed = (read(f"out/mix/{v}_2.report.mp3") for v in VERSIONS)
+    assert_sounds_like(before, tracks[:, 1])
+    assert_sounds_like(after, own)
+    assert_sounds_like(removed, tracks[:, 1] - own)

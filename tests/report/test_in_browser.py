@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from podcast import debleed, read, write_podcast
 from scipy.signal import resample_poly
 from takes import RATE, finish, read_run, separate, short_scene, start, write_take
 
@@ -64,7 +65,7 @@ def wait_until_only_playing(page, index, beyond=0):
 
 
 def assert_all_play(page, count=3):
-    assert each_player(page, "duration") == pytest.approx([3] * count, abs=0.05)  # a Vorbis block
+    assert each_player(page, "duration") == pytest.approx([3] * count, abs=0.05)  # a coded frame
     for index in range(count):
         page.locator("img").nth(index).click(position={"x": 1, "y": 50})
         wait_until_only_playing(page, index, beyond=0.05)
@@ -156,3 +157,31 @@ def test_changes_of_the_filters_are_marked_at_their_times(visit):
         image, jump, glide = (track.locator(s).bounding_box() for s in ("img", ".jump", ".glide"))
         edges = np.array([jump["x"], glide["x"], glide["x"] + glide["width"]])
         assert (edges - image["x"]) / image["width"] == pytest.approx([0.25, 0.5, 0.9], abs=0.01)
+
+
+def test_a_debleeded_take_switches_versions_and_tracks_at_the_same_moment(visit):
+    write_podcast()
+    write_take("<i>late.wav", read("guest.wav")[32_000:], rate=16_000)  # starts 2 s later
+    write_take("unused.wav", np.zeros(176_000), rate=16_000)
+    assert debleed("host.wav", "<i>late.wav", "unused.wav", "--report").exit_code == 0
+    tracks = read_run("cleaned/host")["tracks"]
+    page = visit("cleaned/host")
+    host, late, unused = page.locator("article header").all_inner_texts()
+    assert f"{tracks[0]['bleed_lost']:.1f} dB less bleed" in host
+    assert all(words in late for words in ("<i>late.wav", "s after host.wav", "ppm"))
+    assert "silent" in unused
+    assert each_player(page, "duration") == pytest.approx([11] * 3 + [9] * 3 + [11], abs=0.1)
+
+    page.evaluate(f"{PLAYERS}.forEach(player => player.playbackRate = 0.1)")  # none may run out
+    page.locator("img").first.click()  # in the middle
+    wait_until_only_playing(page, 0, beyond=5.4)
+    starts, leaving = [0, 0, 0, 2, 2, 2, 0], 0
+    for key, index in [("a", 1), ("R", 2), ("2", 5), ("b", 3), ("3", 6), ("1", 0)]:
+        page.keyboard.press(key)
+        wait_until_only_playing(page, index)
+        moments = np.add(each_player(page, "currentTime"), starts)
+        assert moments[index] == pytest.approx(moments[leaving], abs=0.5)
+        assert moments[index] > 5.4
+        leaving = index
+    page.set_viewport_size({"width": 360, "height": 640})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
