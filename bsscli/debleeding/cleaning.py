@@ -1,14 +1,16 @@
 """Tracks on one clock to the bleed in them: an excerpt, the first fit, and the pass along them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bsscli.debleeding.levels import Levels
 from bsscli.debleeding.options import DebleedOptions
-from bsscli.debleeding.owners import Owners, find_owners
+from bsscli.debleeding.owners import find_owners
 from bsscli.debleeding.pairs import Delayed, Pairs
-from bsscli.debleeding.stretches import STRETCH_VALUES, Bleed, read_sound
+from bsscli.debleeding.sound import MOST_VALUES, Sound
+from bsscli.debleeding.stretches import Bleed
 from bsscli.debleeding.tracks import State
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Picked
@@ -22,62 +24,69 @@ EXCERPT_SECONDS = 60
 
 
 @dataclass(frozen=True)
+class Removal:
+    bleed: Recording  # what to take out, on the tracks' clock
+    tracks: list[int]  # that its channels are for
+
+
+@dataclass
 class Cleaning:
-    states: list[State]  # for each track
-    falls: list[float | None]  # dB, for each track that is cleaned
-    bleed: Recording | None = None  # what to take out
-    carried: tuple[int, ...] = ()  # the tracks that its channels are for
-    is_one_microphone: bool = False  # all tracks are each other's partners
+    """What was found in some tracks. Those that it does not name are nobody's."""
+
+    states: dict[int, State] = field(default_factory=dict)
+    falls: dict[int, float] = field(default_factory=dict)  # dB, of those that are cleaned
+    removals: list[Removal] = field(default_factory=list)
+    microphones: int = 0  # how many have a sound of their own
     stages: tuple[StageReport, ...] = ()
     stretch_seconds: float | None = None
-
-    @classmethod
-    def of_nothing(cls, tracks: int) -> "Cleaning":
-        return cls(["clean"] * tracks, [None] * tracks)
 
 
 def clean_tracks(
     tracks: Recording, levels: Levels, options: DebleedOptions, on_progress: OnProgress
 ) -> Cleaning:
     """Every one of `tracks` must have some sound."""
-    with announcing_compilation(on_progress), worker_threads(tracks.channels):
-        delays, owners, is_one_microphone = _learn(tracks, levels, options, on_progress)
-        states: list[State] = ["nobody's"] * tracks.channels
-        falls: list[float | None] = [None] * tracks.channels
-        for track in owners.tracks:
-            states[track] = "gated" if levels.gated[track] else "clean"
-        if owners.paths is None:
-            return Cleaning(states, falls, None, (), is_one_microphone, owners.stages)
-
-        picks, delays = owners.tracks.tolist(), delays[owners.tracks]
-        in_step = Delayed(Picked(tracks, picks), delays.tolist(), tracks.length + delays.max())
-        bleed = Bleed(in_step, levels.picked(picks), owners.paths, owners.allowed, options)
-        cleaned = np.flatnonzero(owners.allowed.any(axis=1)).tolist()
-        kept = Spool(bleed, bleed.stretch)
-        kept.fill(on_progress, "removing bleed")
-    for owner in cleaned:
-        states[picks[owner]], falls[picks[owner]] = "cleaned", round(bleed.fall(owner), 1)
-    return Cleaning(
-        states,
-        falls,
-        Delayed(Picked(kept, cleaned), (-delays[cleaned]).tolist(), tracks.length),
-        tuple(picks[owner] for owner in cleaned),
-        stages=owners.stages,
-        stretch_seconds=round(bleed.stretch / tracks.sample_rate, 3),
-    )
-
-
-def _learn(
-    tracks: Recording, levels: Levels, options: DebleedOptions, on_progress: OnProgress
-) -> tuple[np.ndarray, Owners, bool]:
-    """From an excerpt: each track's delay in samples, the owners, and whether all are partners."""
-    rate = tracks.sample_rate
-    budget = min(EXCERPT_SECONDS * rate, STRETCH_VALUES // tracks.channels)
+    rate, cleaning = tracks.sample_rate, Cleaning()
+    budget = min(EXCERPT_SECONDS * rate, MOST_VALUES // tracks.channels)
     spans = levels.choose_excerpt(tracks.length, budget)
-    sound = read_sound(tracks, levels, spans)
-    pairs = Pairs(sound.samples, rate)
-    delays = np.round(pairs.delays() * rate).astype(int)
-    if delays.any():
-        sound = read_sound(Delayed(tracks, delays.tolist(), tracks.length), levels, spans)
-    owners = find_owners(sound, pairs, options.method, on_progress)
-    return delays, owners, bool(pairs.partners().all())
+    with announcing_compilation(on_progress), worker_threads(tracks.channels):
+        pairs = Pairs(Sound.read(tracks, levels, spans).samples, rate)
+        delays = np.round(pairs.delays() * rate).astype(int)
+        in_step = Delayed(tracks, delays.tolist(), tracks.length + int(delays.max()))
+        excerpt = Sound.read(in_step, levels, spans)
+        if delays.any():
+            pairs = Pairs(excerpt.samples, rate)
+
+        for cast, newcomers in _casts(pairs.microphones()):
+            lag, gated = pairs.lag[np.ix_(cast, cast)], levels.gated[cast]
+            owners = find_owners(excerpt.picked(cast), gated, lag, options.method, on_progress)
+            cast = [cast[owner] for owner in owners.tracks]
+            cleaning.microphones = max(cleaning.microphones, len(cast))
+            cleaning.stages = cleaning.stages or owners.stages
+            for track in newcomers.intersection(cast):
+                cleaning.states[track] = "gated" if levels.gated[track] else "clean"
+            if owners.paths is None:
+                continue
+            picked = Picked(in_step, cast)
+            bleed = Bleed(picked, levels.picked(cast), owners.paths, owners.allowed, options)
+            kept = Spool(bleed, bleed.stretch)
+            kept.fill(on_progress, "removing bleed")
+            cleaning.stretch_seconds = round(bleed.stretch / rate, 3)
+            if columns := [
+                n for n, track in enumerate(cast) if track in newcomers and bleed.fall(n)
+            ]:
+                cleaned = [cast[n] for n in columns]
+                on_time = Delayed(Picked(kept, columns), (-delays[cleaned]).tolist(), tracks.length)
+                cleaning.removals.append(Removal(on_time, cleaned))
+                cleaning.states.update(dict.fromkeys(cleaned, "cleaned"))
+                cleaning.falls.update({cast[n]: round(bleed.fall(n), 1) for n in columns})
+    return cleaning
+
+
+def _casts(microphones: list[list[int]]) -> Iterator[tuple[list[int], set[int]]]:
+    """Sets of tracks with one from each microphone, and those in each that no earlier set had.
+
+    Two channels of one microphone cannot be in one fit: each would pass for the other's bleed.
+    """
+    for turn in range(max(map(len, microphones), default=0)):
+        cast = [tracks[min(turn, len(tracks) - 1)] for tracks in microphones]
+        yield cast, {tracks[turn] for tracks in microphones if turn < len(tracks)}

@@ -1,14 +1,13 @@
 """Fitting the paths: first on an excerpt, at ever longer windows, and then anew in each stretch."""
 
 from contextvars import Context
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from bsscli.debleeding.levels import cell_length, cell_levels, find_gaps
 from bsscli.debleeding.paths import Paths, unit_diagonal
 from bsscli.debleeding.prior import EngineWithPrior
+from bsscli.debleeding.sound import Sound
 from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import Stft, quick_size
@@ -45,77 +44,35 @@ SOUNDING_HERTZ = 4000  # a source is listened for below this
 SOUNDING_POWER = 0.01  # of its track's usual power
 
 
-@dataclass(frozen=True)
-class Sound:
-    """Some of the take, with each track near power 1."""
-
-    samples: np.ndarray  # (sample, track)
-    sample_rate: int
-    gated: np.ndarray  # (track,)
-
-    @cached_property
-    def gaps(self) -> np.ndarray:
-        """(sample, track): where a track is missing."""
-        cell = cell_length(self.sample_rate)
-        cells = find_gaps(cell_levels(self.samples, cell), self.gated)
-        return np.pad(cells.repeat(cell, axis=1), ((0, 0), (0, len(self.samples) % cell))).T
-
-    def picked(self, tracks: np.ndarray) -> "Sound":
-        if len(tracks) == len(self.gated):
-            return self
-        return Sound(self.samples[:, tracks], self.sample_rate, self.gated[tracks])
-
-    def spectra(self, stft: Stft) -> np.ndarray:
-        """(track, frame, bin), without the frames in which a track is missing.
-
-        A dead track looks perfectly clean, and such frames would outweigh all the others. Where
-        gaps are everywhere, the frames that they touch least are kept.
-        """
-        spectra = stft.analyse(self.samples)
-        missing = np.flatnonzero(self.gaps.any(axis=1))
-        if not missing.size:
-            return spectra
-        starts = np.arange(spectra.shape[1]) * stft.hop - stft.lead
-        touched = missing.searchsorted(starts + stft.window) - missing.searchsorted(starts)
-        return spectra[:, touched <= np.quantile(touched, 1 / 4)]
-
-
 def fit_paths(
     sound: Sound, allowed: np.ndarray, method: Method, on_progress: OnProgress
 ) -> tuple[Paths, tuple[StageReport, ...]]:
     """`allowed` is (track, source): the paths that may be other than 0."""
-    first, *longer = _ladder(sound)
-    spectra = sound.spectra(first)
-    paths, reports = _start(spectra, first, sound.sample_rate, allowed, method, on_progress)
-    for stft in (first, *longer):
+    ladder = _ladder(sound)
+    paths, reports = _start(sound, ladder[0], allowed, method, on_progress)
+    for stft in ladder:
         stage = _refining_stage(stft, sound.sample_rate, REFINING_ITERATIONS, method)
         on_progress(stage.name, 0, 1)
-        if stft is not first:
-            spectra = sound.spectra(stft)
-            rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
-            paths = Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
-        mixing, report = _refine(spectra, paths.mixing, allowed, stage, sound.sample_rate)
-        paths = Paths(stft, mixing).only(allowed)
+        filled = sound.filled(paths)
+        rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
+        guess = Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
+        paths, report = _refine(guess, filled, stft.analyse(filled.samples), allowed, stage)
         reports.append(report)
         on_progress(stage.name, 1, 1)
     return paths, tuple(reports)
 
 
 def renew_paths(paths: Paths, sound: Sound, allowed: np.ndarray, method: Method) -> Paths:
-    """The paths as they are in another stretch. Those of a source that is silent there are kept."""
-    present = np.flatnonzero(sound.gaps.mean(axis=0) < 1 / 2)
-    if len(present) < 2:
-        return paths
-    among = np.ix_(present, present)
-    spectra, guess = sound.picked(present).spectra(paths.stft), paths.mixing[among]
-    free = allowed[among] & _are_sounding(spectra, guess, paths.stft, sound.sample_rate)
+    """The paths as they are in another stretch, whose gaps have been filled.
+
+    Those of a source that is silent there are kept for its return.
+    """
+    spectra = paths.stft.analyse(sound.samples)
+    free = allowed & _are_sounding(paths, spectra, sound.sample_rate)
     if not free.any():
         return paths
     stage = _refining_stage(paths.stft, sound.sample_rate, RENEWING_ITERATIONS, method)
-    renewed, _ = _refine(spectra, guess, free, stage, sound.sample_rate)
-    mixing = paths.mixing.copy()
-    mixing[among] = np.where(free[:, :, None], renewed, guess)
-    return Paths(paths.stft, mixing)
+    return _refine(paths, sound, spectra, free, stage)[0]
 
 
 def _ladder(sound: Sound) -> list[Stft]:
@@ -129,21 +86,15 @@ def _ladder(sound: Sound) -> list[Stft]:
 
 
 def _start(
-    spectra: np.ndarray,
-    stft: Stft,
-    sample_rate: int,
-    allowed: np.ndarray,
-    method: Method,
-    on_progress: OnProgress,
+    sound: Sound, stft: Stft, allowed: np.ndarray, method: Method, on_progress: OnProgress
 ) -> tuple[Paths, list[StageReport]]:
     """From no bleed at all to rough paths, by the user's algorithm."""
-    tracks, frames, _ = spectra.shape
-    bins = find_bands(spectra, sample_rate).bins("occupied", stft.bins)
-    mixing = matrices.identity(tracks, stft.bins)
+    spectra, rate = stft.analyse(sound.samples), sound.sample_rate
+    part = np.s_[..., : find_bands(spectra, rate).bins("occupied", stft.bins)]
+    mixing = matrices.identity(len(spectra), stft.bins)
     variance = np.where(allowed, FIRST_VARIANCE, HELD_VARIANCE)[:, :, None]
-    engine = EngineWithPrior(
-        spectra[..., :bins], mixing[..., :bins], _precision(variance, frames, stft)
-    )
+    engine = EngineWithPrior(spectra[part], mixing[part], variance, sound.missing_frames(stft))
+    del spectra
     chosen = Stage(
         name=method.name,
         algo=method.name,
@@ -165,9 +116,9 @@ def _start(
     )
     rng = np.random.default_rng(method.seed)
     reports = [
-        run_stage(stage, engine, sample_rate, 0, rng, on_progress) for stage in (warm_start, chosen)
+        run_stage(stage, engine, rate, 0, rng, on_progress) for stage in (warm_start, chosen)
     ]
-    mixing[..., :bins] = engine.mixing
+    mixing[part] = engine.mixing
     return Paths(stft, mixing).only(allowed), reports
 
 
@@ -185,40 +136,33 @@ def _refining_stage(stft: Stft, sample_rate: int, iterations: int, method: Metho
 
 
 def _refine(
-    spectra: np.ndarray, guess: np.ndarray, free: np.ndarray, stage: Stage, sample_rate: int
-) -> tuple[np.ndarray, StageReport]:
-    """A better `H`. The local model ties only nearby bins, so each band has its own engine."""
-    tracks, frames, _ = spectra.shape
-    bins = find_bands(spectra, sample_rate).bins("occupied", stage.stft.bins)
-    nearby = smooth_bins(abs(guess) ** 2, round(NEARBY_HERTZ * stage.stft.window / sample_rate))
+    guess: Paths, sound: Sound, spectra: np.ndarray, free: np.ndarray, stage: Stage
+) -> tuple[Paths, StageReport]:
+    """The `free` paths, bettered. The model ties only nearby bins, so each band has an engine."""
+    stft, rate = guess.stft, sound.sample_rate
+    reach = round(NEARBY_HERTZ * stft.fft_size / rate)
+    nearby = smooth_bins(abs(guess.mixing) ** 2, reach)
     variance = RELATIVE_VARIANCE * nearby * free[:, :, None] + HELD_VARIANCE
-    precision = _precision(variance, frames, stage.stft)
-    mixing = guess.copy()
+    mixing, missing = guess.mixing.copy(), sound.missing_frames(stft)
 
     def refine_band(band: range) -> StageReport:
         part = np.s_[..., band.start : band.stop]
-        engine = EngineWithPrior(spectra[part], guess[part], precision[part])
-        report = run_stage(stage, engine, sample_rate, 0, np.random.default_rng(0), ignore_progress)
-        mixing[part] = engine.mixing
+        engine = EngineWithPrior(spectra[part], mixing[part], variance[part], missing)
+        report = run_stage(stage, engine, rate, 0, np.random.default_rng(0), ignore_progress)
+        mixing[part][free] = engine.mixing[free]
         return report
 
-    bands = cut([range(bins)], int(np.clip(BAND_VALUES // tracks**3, 32, 2048)))
+    occupied = range(find_bands(spectra, rate).bins("occupied", stft.bins))
+    bands = cut([occupied], int(np.clip(BAND_VALUES // len(spectra) ** 3, 32, 2048)))
     # In a context of its own an engine sees no worker threads: the bands have taken them.
     reports = parallel_map(lambda band: Context().run(refine_band, band), bands)
     costs = np.mean([report.costs for report in reports], axis=0)
-    return mixing, replace(reports[0], costs=costs.tolist())
+    return Paths(stft, mixing), replace(reports[0], costs=costs.tolist())
 
 
-def _precision(variance: np.ndarray, frames: int, stft: Stft) -> np.ndarray:
-    """`1 / (T ρ)`, where `T` counts frames as if they did not overlap."""
-    return stft.overlap / (frames * variance)
-
-
-def _are_sounding(
-    spectra: np.ndarray, mixing: np.ndarray, stft: Stft, sample_rate: int
-) -> np.ndarray:
+def _are_sounding(paths: Paths, spectra: np.ndarray, sample_rate: int) -> np.ndarray:
     """For each source, whether there is a frame in which it makes up most of its own track."""
-    low = np.s_[..., : max(2, SOUNDING_HERTZ * stft.fft_size // sample_rate)]
-    own = filter_spectra(matrices.inverse(mixing[low]), spectra[low])
-    own_power, power = ((abs(x) ** 2).sum(axis=2) / stft.bins for x in (own, spectra[low]))
+    low = np.s_[..., : max(2, SOUNDING_HERTZ * paths.stft.fft_size // sample_rate)]
+    own = filter_spectra(matrices.inverse(paths.mixing[low]), spectra[low])
+    own_power, power = ((abs(x) ** 2).sum(axis=2) / paths.stft.bins for x in (own, spectra[low]))
     return (own_power > np.maximum(power / 2, SOUNDING_POWER)).any(axis=1)

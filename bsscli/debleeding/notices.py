@@ -1,4 +1,4 @@
-"""What to tell the user about the tracks that were left as they are, or gained little."""
+"""What to tell the user about the tracks that were left as they are."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +8,7 @@ from bsscli.errors import worded
 ABOUT_STATE = {
     "silent": "{name} is silent; it was left as it is.",
     "nobody's": (
-        "{name} has no sound of its own, like a room, overhead or unused microphone; "
+        "{name} has no sound of its own, like a room microphone, an unused one or a mix; "
         "it was left as it is."
     ),
     "gated": (
@@ -18,15 +18,17 @@ ABOUT_STATE = {
 }
 
 
-def about_tracks(tracks: Sequence[TrackOutcome], is_one_microphone: bool) -> Iterator[str]:
+def about_tracks(tracks: Sequence[TrackOutcome], microphones: int) -> Iterator[str]:
+    """`microphones` is how many different ones have a sound of their own."""
     for track in tracks:
         if track.state in ABOUT_STATE:
             yield ABOUT_STATE[track.state].format(name=track.name)
-    separate = worded(command="`bsscli separate`", python="bsscli.separate")
-    if is_one_microphone:
+    states = {track.state for track in tracks}
+    if microphones < 2:
+        separate = worded(command="`bsscli separate`", python="bsscli.separate")
         yield (
-            "Nothing was removed: the tracks are copies of each other, or from microphones side "
-            f"by side. To pull apart the sources in a stereo or array recording, use {separate}."
+            "No bleed was removed: that takes two or more microphones, each close to its own "
+            f"source. To pull apart the sources in a stereo or array recording, use {separate}."
         )
-    elif all(track.state != "cleaned" for track in tracks):
+    elif not states & {"cleaned", "gated"}:
         yield "No bleed was found. If you hear some, check that the tracks are of the same take."

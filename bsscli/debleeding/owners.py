@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsscli.debleeding.fitting import Sound, fit_paths
+from bsscli.debleeding.fitting import fit_paths
 from bsscli.debleeding.gain import FilteredTrack
-from bsscli.debleeding.pairs import Pairs
 from bsscli.debleeding.paths import Paths
+from bsscli.debleeding.sound import Sound
 from bsscli.intake.own_microphones import round_trips
 from bsscli.progress import OnProgress
 from bsscli.recipe.method import Method
@@ -16,7 +16,10 @@ from bsscli.recipe.stages import StageReport
 OWN_SOUND = 2  # kept over removed power, in a band that holds the track's own sound
 OWN_FRAMES = 4  # the fewest that it must fill
 OWN_LOUDNESS = 0.25  # of the track's loud moments, which its own sound must reach
-SAME_SOUND = -5  # dB from one track to another and back; above it they are not a microphone each
+# Two tracks hear the same sounds if the round trip between them is strong, or takes no time
+# although one of them hears everything late.
+STRONG_TRIP, FAINT_TRIP = -5, -20  # dB
+INSTANT = 0.0013  # seconds
 WORTHWHILE_FALL = 1.0  # dB; less is what filters gain by chance
 NEGLIGIBLE_BLEED = 1e-5  # of the track's power
 
@@ -31,44 +34,48 @@ class Owners:
     stages: tuple[StageReport, ...] = ()
 
 
-def find_owners(sound: Sound, pairs: Pairs, method: Method, on_progress: OnProgress) -> Owners:
-    """Fit all tracks. While one turns out to be nobody's, leave it out and fit the rest again."""
-    tracks = np.arange(len(sound.gated))
-    # A gate hides the bleed that could be learnt from. Partners share their own sound.
-    possible = ~pairs.partners() & ~sound.gated[:, None]
-    while (allowed := possible[np.ix_(tracks, tracks)]).any():
-        part = sound.picked(tracks)
+def find_owners(
+    sound: Sound, gated: np.ndarray, lag: np.ndarray, method: Method, on_progress: OnProgress
+) -> Owners:
+    """Fit all tracks. While some turn out to be nobody's, leave them out and fit the rest again.
+
+    `lag[m, k]` is the seconds by which track m hears their loudest shared sound later than k.
+    """
+    tracks = np.arange(len(gated))
+    # A gate hides the bleed that its track's paths would be learnt from.
+    while (allowed := ~np.eye(len(tracks), dtype=bool) & ~gated[tracks, None]).any():
+        part = sound.picked(tracks.tolist())
         paths, stages = fit_paths(part, allowed, method, on_progress)
-        bleed = paths.bleed(part.samples, part.gaps) * ~part.gaps
-        loudness, has_bleed = np.transpose([
+        bleed = paths.bleed(part.filled(paths).samples) * ~part.gaps
+        has_own_sound, has_bleed = np.transpose([
             _judge(FilteredTrack(track, found, sound.sample_rate))
             for track, found in zip(part.samples.T, bleed.T, strict=True)
         ])  # fmt: skip
-        is_nobodys = _are_nobodys(loudness, paths, pairs.lag[np.ix_(tracks, tracks)], part)
-        if not is_nobodys.any():
-            allowed &= has_bleed.astype(bool)[:, None]
+        is_owned = has_own_sound
+        if is_owned.all():
+            is_owned = ~_are_second_hand(paths, lag[np.ix_(tracks, tracks)], sound.sample_rate)
+        if is_owned.all():
+            allowed &= has_bleed[:, None]
             return Owners(tracks, allowed, paths.only(allowed) if allowed.any() else None, stages)
-        tracks = tracks[~is_nobodys]
+        tracks = tracks[is_owned]
     return Owners(tracks, allowed)
 
 
-def _are_nobodys(loudness: np.ndarray, paths: Paths, lag: np.ndarray, sound: Sound) -> np.ndarray:
-    """Tracks with no sound of their own; or else the later of two that hear the same sounds.
+def _are_second_hand(paths: Paths, lag: np.ndarray, sample_rate: int) -> np.ndarray:
+    """The later of any two tracks that hear the same sounds.
 
-    The second kind is a room microphone beside a shared one. Together the two could tell the
-    sharers apart, and one of them would be taken out of their own track.
+    Such is a room microphone beside a shared one. Together the two can tell the sharers apart,
+    and one of those would be taken out of their own track.
     """
-    if (is_faint := loudness < OWN_LOUDNESS).any():
-        return is_faint
-    gains, _ = round_trips(paths.mixing, sound.sample_rate)
-    np.fill_diagonal(gains, -np.inf)
-    m, k = np.unravel_index(gains.argmax(), gains.shape)
-    return (np.arange(len(gains)) == (m if lag[m, k] > 0 else k)) & (gains[m, k] > SAME_SOUND)
+    gains, delays = round_trips(paths.mixing, sample_rate)
+    is_echo = (gains > FAINT_TRIP) & (delays < INSTANT) & (lag > INSTANT)
+    is_later = (lag > 0) | ((lag == 0) & np.tri(len(lag), k=-1, dtype=bool))
+    return (is_echo | (is_later & (gains > STRONG_TRIP))).any(axis=1)
 
 
-def _judge(track: FilteredTrack) -> tuple[float, bool]:
-    """How loud the track's own sound gets beside its loud moments, and whether it has bleed."""
+def _judge(track: FilteredTrack) -> tuple[bool, bool]:
+    """Whether the track has a sound of its own, and whether it has bleed worth removing."""
     own = np.sum(track.kept, axis=1, where=track.kept > OWN_SOUND * track.removed)
     loudness = np.sort(own)[-OWN_FRAMES] / np.quantile(track.untouched.sum(axis=1), 0.95)
     is_audible = track.removed.sum() > NEGLIGIBLE_BLEED * track.untouched.sum()
-    return loudness, is_audible and track.fall() > WORTHWHILE_FALL
+    return loudness > OWN_LOUDNESS, is_audible and track.fall() > WORTHWHILE_FALL

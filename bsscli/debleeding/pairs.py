@@ -1,6 +1,6 @@
-"""What two tracks are to each other, before any fit: far apart in time, or one microphone's twins.
+"""What two tracks are to each other, before any fit: far apart in time, or one microphone.
 
-Both show in the tracks' whitened cross-correlation (the smoothed coherence transform of Carter,
+It shows in the tracks' whitened cross-correlation (the smoothed coherence transform of Carter,
 Nuttall and Cable 1973), which peaks at the delay of each sound that they share.
 """
 
@@ -23,8 +23,8 @@ WINDOW = 4 * LONGEST_DELAY
 
 HIGHEST_HERTZ = 4000
 CLEAR_PEAK = 12  # times the correlation's RMS; unrelated tracks stay below
-PARTNERS_COHERENCE = 0.6
-PARTNERS_SPREAD = 12  # dB within which the difference of their levels stays
+SHARED = 0.3  # the peak, of at most 1, from which two tracks share much of their sound
+SPREAD = 12  # dB within which the levels of one microphone's channels keep together
 LOUD = 0.5  # of a track's usual level
 
 
@@ -65,12 +65,23 @@ class Pairs:
                 groups[moved] = groups[m]
         return delays - delays.min()
 
-    def partners(self) -> np.ndarray:
-        """(track, track): the same track, copies of it, and the channels of a stereo microphone."""
-        partners = self._peaks_within(SIDE_BY_SIDE) > PARTNERS_COHERENCE
-        for m, k in np.argwhere(partners):
-            partners[m, k] = self._spread(m, k) < PARTNERS_SPREAD
-        return partners | np.eye(len(partners), dtype=bool)
+    def microphones(self) -> list[list[int]]:
+        """The tracks, grouped by microphone: copies, and the channels of a stereo one, go together.
+
+        A mix of other tracks is no microphone, and is in no group.
+        """
+        shared = self._peaks_within(SIDE_BY_SIDE)
+        groups: list[list[int]] = []
+        for track in range(len(shared)):
+            if _is_mix(track, shared):
+                continue
+            for group in groups:
+                if shared[track, group[0]] > SHARED and self._spread(track, group[0]) < SPREAD:
+                    group.append(track)
+                    break
+            else:
+                groups.append([track])
+        return groups
 
     def _peaks_within(self, seconds: float) -> np.ndarray:
         return self._heights[:, :, abs(self._lags) <= seconds].max(axis=2)
@@ -81,6 +92,12 @@ class Pairs:
         loudest = levels.max(axis=0)
         first, second = 20 * np.log10(levels[:, loudest >= LOUD * loudest.mean()] + 1e-9)
         return float(np.ptp(np.quantile(first - second, [0.02, 0.98])))
+
+
+def _is_mix(track: int, shared: np.ndarray) -> bool:
+    """Whether a track holds, with no delay, two others that do not hold each other."""
+    parts = np.flatnonzero(shared[track] > SHARED)
+    return any(shared[m, k] < SHARED / 2 for m, k in combinations(parts, 2))
 
 
 class Delayed(View):

@@ -26,18 +26,17 @@ class Paths:
         kept = allowed | np.eye(len(allowed), dtype=bool)
         return Paths(self.stft, self.mixing * kept[:, :, None])
 
-    def bleed(self, samples: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-        """What the others put into each track: (sample, track), like `samples` and `gaps`.
+    def bleed(self, samples: np.ndarray) -> np.ndarray:
+        """What the others put into each track: (sample, track), like `samples`."""
+        return convolve(self._identity - matrices.inverse(self.mixing), samples)
 
-        A track in a gap is taken to hold the bleed that it would have had. Left silent, it would
-        pass for a source that cancels that bleed, and the others would be filtered wrongly.
-        """
-        identity = matrices.identity(*self.mixing.shape[1:])
-        if (broken := np.flatnonzero(gaps.any(axis=0))).size:
-            samples = samples.copy(order="F")
-            expected = convolve((self.mixing - identity)[broken], samples)
-            samples[:, broken] += gaps[:, broken] * expected
-        return convolve(identity - matrices.inverse(self.mixing), samples)
+    def spill_into(self, tracks: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Nearly the same for some `tracks`, without a look at what those hold themselves."""
+        return convolve((self.mixing - self._identity)[tracks], samples)
+
+    @property
+    def _identity(self) -> np.ndarray:
+        return matrices.identity(*self.mixing.shape[1:])
 
 
 def unit_diagonal(mixing: np.ndarray) -> np.ndarray:

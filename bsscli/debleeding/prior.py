@@ -25,15 +25,23 @@ from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.base import SourceModel
 from bsscli.methods.updates import Update
 
+MISSING_VARIANCE = 1e9  # times what the model says
+
 
 class EngineWithPrior(Engine):
     """Output n starts as track n without its guessed bleed, so the outputs need no ordering."""
 
-    def __init__(self, spectra: np.ndarray, guess: np.ndarray, precision: np.ndarray) -> None:
-        """`guess` is `H`, and `precision` is `1 / (T ρ)`; both are (track, source, bin)."""
+    def __init__(
+        self, spectra: np.ndarray, guess: np.ndarray, variance: np.ndarray, missing: np.ndarray
+    ) -> None:
+        """`guess` is `H` and `variance` is `ρ`, both (track, source, bin).
+
+        `missing` is (track, frame). Frames are taken to overlap by half.
+        """
         super().__init__(Mixture(spectra), matrices.inverse(guess))
-        self._guess = guess
-        self._precision = precision * (1 - np.eye(len(guess)))[:, :, None]
+        self._guess, self._missing = guess, missing
+        independent_frames = self.mixture.frames / 2
+        self._precision = (1 - np.eye(len(guess)))[:, :, None] / (independent_frames * variance)
 
     @property
     def mixing(self) -> np.ndarray:
@@ -52,4 +60,26 @@ class EngineWithPrior(Engine):
                 covariance += matrices.multiply(columns * (scale * row), adjoint)
             return update(covariances, sources)
 
+        models = [_Deaf(*pair) for pair in zip(models, self._missing, strict=True)]
         return super().iterate(models, update_with_prior, rescale=rescale)
+
+
+class _Deaf(SourceModel):
+    """A model that gives no weight to the frames in which its track is missing.
+
+    A dead track looks perfectly clean, so those frames would otherwise outweigh all the rest.
+    """
+
+    def __init__(self, model: SourceModel, missing: np.ndarray) -> None:
+        self.sees_bins = model.sees_bins
+        self._model = model
+        self._factors = np.where(missing, MISSING_VARIANCE, 1).astype(np.float32)[:, None]
+
+    def update(self, power: np.ndarray) -> np.ndarray:
+        return self._model.update(power) * self._factors
+
+    def cost(self, power: np.ndarray) -> float:
+        return self._model.cost(power)
+
+    def rescale(self, gain: float) -> None:
+        self._model.rescale(gain)

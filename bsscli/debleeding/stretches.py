@@ -5,32 +5,20 @@ from contextvars import Context
 
 import numpy as np
 
-from bsscli.debleeding.fitting import Sound, renew_paths
+from bsscli.debleeding.fitting import renew_paths
 from bsscli.debleeding.gain import FilteredTrack
 from bsscli.debleeding.levels import Levels
 from bsscli.debleeding.options import DebleedOptions
 from bsscli.debleeding.paths import Paths
+from bsscli.debleeding.sound import MOST_VALUES, Sound
 from bsscli.dsp.spans import find_runs
-from bsscli.dsp.views import View, block_length
+from bsscli.dsp.views import View
 from bsscli.kernels.threads import parallel_map
 from bsscli.recording import Recording
 
 STRETCH_SECONDS = 45
-STRETCH_VALUES = 2**23  # samples x tracks; memory follows it
 FADE_SECONDS = 0.25
 SHORTEST_SILENCE = 32  # samples
-
-
-def read_sound(tracks: Recording, levels: Levels, spans: list[range]) -> Sound:
-    """The spans end to end, in float32, with each track at its usual level of 1."""
-    samples = np.empty((sum(map(len, spans)), tracks.channels), np.float32, order="F")
-    position, step = 0, block_length(tracks.channels)
-    for span in spans:
-        for start in span[::step]:
-            block = tracks.read(start, min(start + step, span.stop))
-            samples[position : position + len(block)] = block / levels.scales
-            position += len(block)
-    return Sound(samples, tracks.sample_rate, levels.gated)
 
 
 class Bleed(View):
@@ -49,7 +37,7 @@ class Bleed(View):
         options: DebleedOptions,
     ) -> None:
         super().__init__(tracks)
-        longest = min(STRETCH_SECONDS * self.sample_rate, STRETCH_VALUES // self.channels)
+        longest = min(STRETCH_SECONDS * self.sample_rate, MOST_VALUES // self.channels)
         self.stretch = math.ceil(self.length / math.ceil(self.length / longest))
         self._levels, self._paths, self._allowed, self._options = levels, paths, allowed, options
         self._overhang = np.zeros((0, self.channels))  # of the last stretch, to fade from
@@ -57,13 +45,13 @@ class Bleed(View):
 
     def fall(self, track: int) -> float:
         """How many dB a track fell where the bleed was, over all that has been read."""
-        decibels, weights = np.transpose(self._falls[track])
+        decibels, weights = np.transpose(self._falls[track] or [(0, 1)])
         return float(np.average(decibels, weights=weights))
 
     def read(self, start: int, stop: int) -> np.ndarray:
         fade, reach = round(FADE_SECONDS * self.sample_rate), self._paths.stft.window // 2
         span = range(max(start - reach, 0), min(stop + fade + reach, self.length))
-        removed = self._remove(read_sound(self.recording, self._levels, [span]))
+        removed = self._remove(Sound.read(self.recording, self._levels, [span]))
         removed = removed[start - span.start :]
         earlier = self._overhang[: stop - start]
         self._overhang = removed[stop - start :][:fade].copy()
@@ -72,9 +60,10 @@ class Bleed(View):
         return removed[: stop - start] * self._levels.scales
 
     def _remove(self, sound: Sound) -> np.ndarray:
+        filled = sound.filled(self._paths)
         if self.stretch < self.length:  # else the first fit has heard all that there is
-            self._paths = renew_paths(self._paths, sound, self._allowed, self._options.method)
-        removed = self._paths.bleed(sound.samples, sound.gaps)
+            self._paths = renew_paths(self._paths, filled, self._allowed, self._options.method)
+        removed = self._paths.bleed(filled.samples)
 
         def finish(n: int) -> None:
             is_live = _is_live(sound.samples[:, n])
@@ -86,7 +75,7 @@ class Bleed(View):
             self._falls[n].append((max(fall, 0), track.removed.sum()))
 
         has_bleed = self._allowed.any(axis=1)
-        parallel_map(lambda n: Context().run(finish, n), np.flatnonzero(has_bleed))
+        parallel_map(lambda n: Context().run(finish, n), np.flatnonzero(has_bleed).tolist())
         removed[:, ~has_bleed] = 0
         return removed
 

@@ -57,24 +57,29 @@ def clean_take(
     live = [track for track in chosen if own_levels[track].any()]
     timeline = synchronise(recordings, names, start_times, on_progress)
 
-    outcomes = {track: track.outcome("silent") for track in chosen}
-    cleaning = Cleaning.of_nothing(len(live))
+    cleaning = Cleaning(dict.fromkeys(range(len(live)), "clean"), microphones=len(live))
     if len(live) > 1:
         together = Picked(timeline.together(timeline.whole), [track.number for track in live])
         levels = _on_common_clock({track: own_levels[track] for track in live}, timeline)
         cleaning = clean_tracks(together, levels, options, on_progress)
-    for track, state, fall in zip(live, cleaning.states, cleaning.falls, strict=True):
-        outcomes[track] = track.outcome(state, fall)
 
-    results = [outcomes.get(track) or track.outcome("not chosen") for track in tracks]
-    carried = [live[index] for index in cleaning.carried]
+    outcomes = [track.outcome("silent" if track in chosen else "not chosen") for track in tracks]
+    for n, track in enumerate(live):
+        state = cleaning.states.get(n, "nobody's")
+        outcomes[track.number] = track.outcome(state, cleaning.falls.get(n))
+    files = []
+    for file, recording in enumerate(recordings):
+        if options.sync:
+            columns = [track.number for track in tracks if track.file == file]
+            recording = Picked(timeline.together(timeline.spans[0]), columns)
+        cleaned = _cleaned(recording, file, timeline, live, cleaning, options)
+        files.append(
+            CleanedFile(cleaned, recording, timeline.placements[file], timeline.clocks[file])
+        )
     return CleanedTake(
-        files=[
-            _cleaned_file(file, recordings, timeline, cleaning.bleed, carried, results, options)
-            for file in range(len(recordings))
-        ],
-        tracks=results,
-        notices=[*timeline.notices, *about_tracks(results, cleaning.is_one_microphone)],
+        files=files,
+        tracks=outcomes,
+        notices=[*timeline.notices, *about_tracks(outcomes, cleaning.microphones)],
         settings=_settings(options, chosen, cleaning),
         stages=cleaning.stages,
     )
@@ -106,25 +111,22 @@ def _on_common_clock(own_levels: dict[Track, np.ndarray], timeline: Timeline) ->
     return Levels.of(np.array(rows), np.array([*map(is_gated, own_levels.values())]), cell)
 
 
-def _cleaned_file(
+def _cleaned(
+    recording: Recording,
     file: int,
-    recordings: Sequence[Recording],
     timeline: Timeline,
-    bleed: Recording | None,
-    carried: list[Track],
-    results: list[TrackOutcome],
+    live: list[Track],
+    cleaning: Cleaning,
     options: DebleedOptions,
-) -> CleanedFile:
-    """Only the bleed is resampled to the file's clock, so the file's own sound never is."""
-    untouched, clock = recordings[file], file
-    if options.sync:
-        columns = [n for n, result in enumerate(results) if result.file == file]
-        untouched, clock = Picked(timeline.together(timeline.spans[0]), columns), 0
-    cleaned = untouched
-    if bleed and (own := [n for n, track in enumerate(carried) if track.file == file]):
-        removed = timeline.on_own_clock(Picked(bleed, own), clock, timeline.whole)
-        cleaned = _Without(untouched, removed, [carried[n].channel for n in own])
-    return CleanedFile(cleaned, untouched, timeline.placements[file], timeline.clocks[file])
+) -> Recording:
+    """Only the bleed is resampled to the file's clock, so that the file's own sound need not be."""
+    for removal in cleaning.removals:
+        tracks = [live[n] for n in removal.tracks]
+        if own := [column for column, track in enumerate(tracks) if track.file == file]:
+            clock = 0 if options.sync else file
+            bleed = timeline.on_own_clock(Picked(removal.bleed, own), clock, timeline.whole)
+            recording = _Without(recording, bleed, [tracks[column].channel for column in own])
+    return recording
 
 
 class _Without(View):

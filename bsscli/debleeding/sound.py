@@ -1,0 +1,63 @@
+"""A part of the take in memory, ready to be fitted on or filtered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bsscli.debleeding.levels import Levels, cell_levels, find_gaps
+from bsscli.debleeding.paths import Paths
+from bsscli.dsp.stft import Stft
+from bsscli.dsp.views import block_length
+from bsscli.recording import Recording
+
+MOST_VALUES = 2**23  # samples x tracks; memory follows it
+
+
+@dataclass(frozen=True)
+class Sound:
+    samples: np.ndarray  # float32 (sample, track), with each track's usual power at 1
+    gaps: np.ndarray  # (sample, track): where a track is missing
+    sample_rate: int
+
+    @classmethod
+    def read(cls, tracks: Recording, levels: Levels, spans: Sequence[range]) -> "Sound":
+        """The spans end to end."""
+        samples = np.empty((sum(map(len, spans)), tracks.channels), np.float32, order="F")
+        position, step = 0, block_length(tracks.channels)
+        for span in spans:
+            for start in span[::step]:
+                block = tracks.read(start, min(start + step, span.stop))
+                samples[position : position + len(block)] = block / levels.scales
+                position += len(block)
+        cells = find_gaps(cell_levels(samples, levels.cell), levels.gated)
+        gaps = np.pad(cells.repeat(levels.cell, axis=1), ((0, 0), (0, position % levels.cell)))
+        return cls(samples, gaps.T, tracks.sample_rate)
+
+    def picked(self, tracks: Sequence[int]) -> "Sound":
+        if list(tracks) == list(range(self.samples.shape[1])):
+            return self
+        return Sound(self.samples[:, tracks], self.gaps[:, tracks], self.sample_rate)
+
+    def filled(self, paths: Paths) -> "Sound":
+        """With each gap holding the bleed that the track would have had there.
+
+        Left empty, the track would pass for a source that cancels this bleed, and the other
+        tracks would be filtered wrongly.
+        """
+        broken = np.flatnonzero(self.gaps.any(axis=0))
+        if not broken.size:
+            return self
+        samples = self.samples.copy(order="F")
+        samples[:, broken] += self.gaps[:, broken] * paths.spill_into(broken, self.samples)
+        return replace(self, samples=samples)
+
+    def missing_frames(self, stft: Stft) -> np.ndarray:
+        """(track, frame): where a track is missing for over half of the frame."""
+        starts = np.arange(stft.frames(len(self.samples))) * stft.hop - stft.lead
+        counts = [
+            np.diff(np.flatnonzero(gaps).searchsorted([starts, starts + stft.window]), axis=0)[0]
+            for gaps in self.gaps.T
+        ]
+        inside = np.minimum(starts + stft.window, len(self.samples)) - np.maximum(starts, 0)
+        return np.array(counts) > inside / 2
