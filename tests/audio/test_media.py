@@ -1,6 +1,8 @@
 """Lossy files, video and files with several streams: every sample, in its place."""
 
 import shutil
+import signal
+import struct
 import subprocess
 import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from bsscli.audio.raw import FileView
 from bsscli.audio.reading import open_audio
 from bsscli.errors import InputError
 
@@ -181,6 +184,13 @@ def test_surround_channels_come_in_wav_order(layout):
 
 
 @needs_ffmpeg
+def test_eight_channels_in_planes_are_read():
+    """PyAV's own conversion crashes on these in older versions."""
+    write("eight.wav", sweeps(8))
+    np.testing.assert_array_equal(read(ffmpeg("-i eight.wav a.wv"))[0], sweeps(8))
+
+
+@needs_ffmpeg
 def test_streams_of_one_ogg_file_are_all_read():
     samples, _ = read(ffmpeg("-i take.wav -map 0 -map 0 a.ogg"))
     assert_sounds_like(samples, np.hstack([SAMPLES, SAMPLES]))
@@ -216,6 +226,8 @@ def test_a_piece_of_another_shape_or_cut_short_is_noticed(suffix):
 
 TITLE = b"TIT2\0\0\0\5\0\0\0Take"
 ID3_TAG = b"ID3\3\0\0\0\0\0\x0f" + TITLE
+COVER = np.random.default_rng(0).bytes(40_000)
+APE_FOOTER = b"APETAGEX" + struct.pack("<4I8x", 2000, len(COVER) + 32, 1, 2**31)
 
 
 @pytest.mark.parametrize(
@@ -225,8 +237,9 @@ ID3_TAG = b"ID3\3\0\0\0\0\0\x0f" + TITLE
         (b"ID3\4\0\x10\0\0\0\x0f" + TITLE + b"3DI\4\0\x10\0\0\0\x0f", b""),
         (ID3_TAG + ID3_TAG, b"TAG" + bytes(125)),
         (b"", ID3_TAG),
+        (b"", APE_FOOTER + COVER + APE_FOOTER + b"TAG" + bytes(125)),
     ],
-    ids=["zeros", "footer", "twice and version 1", "appended"],
+    ids=["zeros", "footer", "twice and version 1", "appended", "APE"],
 )
 @pytest.mark.parametrize("copies", [1, 2])
 def test_tags_around_an_mp3_change_nothing(before, after, copies, capfd):
@@ -282,6 +295,38 @@ def test_a_playlist_opens_neither_a_file_nor_an_address(server, playlist, name):
     with pytest.raises(InputError, match="no such file"):
         open_audio(f"{address}/a.mp3")
     assert requests == []
+
+
+@needs_ffmpeg
+def test_a_movie_that_refers_to_another_file_is_not_followed():
+    data = Path(ffmpeg("-i take.wav -c:a pcm_s16le sound.mov")).read_bytes()
+    target = b"folder/sound.mov\0\0"
+    alias = bytes(130) + struct.pack(">HH16xHH", 1, 1, 2, len(target)) + target + b"\xff\xff\0\0"
+    entry = data.rindex(b"url ") - 4
+    movie = bytearray(data[:entry] + struct.pack(">I4s4x", 12 + len(alias), b"alis") + alias)
+    for box in (b"moov", b"trak", b"mdia", b"minf", b"dinf", b"dref"):
+        size = movie.index(box, data.index(b"moov")) - 4
+        struct.pack_into(">I", movie, size, struct.unpack_from(">I", movie, size)[0] + len(alias))
+    movie[40 : data.index(b"moov") - 4] = bytes(data.index(b"moov") - 44)  # its own sound is gone
+    Path("reference.mov").write_bytes(movie + data[entry + 12 :])
+    with av.open("./reference.mov", options={"enable_drefs": "1"}) as following:
+        assert next(following.decode(audio=0)).to_ndarray().any()
+    with pytest.raises(InputError, match="no audio that can be decoded"):
+        open_audio("reference.mov")
+
+
+def test_ctrl_c_while_ffmpeg_reads_is_not_swallowed(monkeypatch):
+    write("a.mp3")
+    readinto = FileView.readinto
+
+    def interrupted(view, buffer):
+        if len(buffer) > 10_000:  # only FFmpeg asks for this much
+            signal.raise_signal(signal.SIGINT)
+        return readinto(view, buffer)
+
+    monkeypatch.setattr(FileView, "readinto", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        open_audio("a.mp3")
 
 
 def test_wav_and_flac_are_read_without_loading_ffmpeg():

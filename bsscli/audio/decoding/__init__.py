@@ -28,7 +28,7 @@ def _decode_piece(file: Readable) -> Decoded:
             return decode_with_sndfile(untagged)
     from bsscli.audio.decoding.media import decode_with_ffmpeg  # PyAV is slow to import
 
-    return decode_with_ffmpeg(mp3.with_one_tag(file))
+    return decode_with_ffmpeg(mp3.with_tidy_tags(file))
 
 
 def _is_for_ffmpeg(file: Readable) -> bool:

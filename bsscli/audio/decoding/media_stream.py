@@ -1,13 +1,16 @@
 """One audio stream of a media file, decoded into a working copy that keeps its timing."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import av
 import numpy as np
+from av.audio.plane import AudioPlane
 
 from bsscli.audio.decoding.working_copy import WorkingCopy
 
 _LOSSLESS_CODECS = ("alac", "flac", "wavpack", "ape", "tta", "truehd", "wmalossless", "pcm_")
+_SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _CLOCK_JITTER = 0.1  # seconds by which a timestamp may be off although no sound is missing
 _STAMP_ROUNDING = 0.002  # seconds; Matroska counts in thousandths
 _FREE_SILENCE = 60  # seconds of gaps that are filled beyond the length of the sound itself
@@ -69,13 +72,9 @@ class StreamDecoder:
     @property
     def ends_in_damage(self) -> bool:
         stream, container = self.stream, self.stream.container.format.name
-        if container == "ogg" and stream.duration and stream.time_base:
-            # A lost page near the end leaves no jump in the timestamps.
-            missing = (
-                stream.duration * stream.time_base - (self._sound + self._silence) / self._rate
-            )
-            if missing > _CLOCK_JITTER:
-                return True
+        stated = (stream.duration or 0) * (stream.time_base or 0)
+        if container == "ogg" and stated - self._seconds > _CLOCK_JITTER:
+            return True  # a lost page near the end leaves no jump in the timestamps
         return self._recent_failures > (_TRAILING_JUNK if container in ("mp3", "aac") else 0)
 
     def remarks(self) -> Iterator[str]:
@@ -100,14 +99,17 @@ class StreamDecoder:
         if self._owns_copy:
             self.copy.close()
 
+    @property
+    def _seconds(self) -> float:
+        return (self._sound + self._silence) / self._rate
+
     def _take(self, frame: av.AudioFrame) -> None:
         time = self._due_time if frame.time is None else frame.time
+        tolerance = _STAMP_ROUNDING if self._recent_failures else _CLOCK_JITTER
         if time is not None:
             if self._due_time is None:
                 self.start_time = time
-            elif time - self._due_time > (
-                _STAMP_ROUNDING if self._recent_failures else _CLOCK_JITTER
-            ):
+            elif time - self._due_time > tolerance:
                 self._fill_gap(time - self._due_time)
             self._due_time = time + frame.samples / self._rate
         self._append(_samples_of(frame))
@@ -117,7 +119,7 @@ class StreamDecoder:
 
     def _fill_gap(self, seconds: float) -> None:
         """Silence keeps what follows in its place. A gap too long to believe is closed up."""
-        self._gaps.append((self._sound + self._silence) / self._rate)
+        self._gaps.append(self._seconds)
         length = round(seconds * self._rate)
         if self._silence + length <= self._sound + _FREE_SILENCE * self._rate:
             for start in range(0, length, self.copy.block_length):
@@ -139,9 +141,16 @@ class StreamDecoder:
 
 
 def _samples_of(frame: av.AudioFrame) -> np.ndarray:
-    """(sample, channel), with full scale at 1."""
-    values = frame.to_ndarray()
-    samples = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
+    """(sample, channel), with full scale at 1.
+
+    Not by `to_ndarray`, which crashes on eight planes or more in the PyAV that Python 3.10 gets.
+    """
+    channels = frame.layout.nb_channels
+    planes = channels if frame.format.is_planar else 1
+    dtype, count = _SAMPLE_TYPES[frame.format.packed.name], frame.samples * channels // planes
+    buffers: list[Any] = [AudioPlane(frame, index) for index in range(planes)]
+    values = np.array([np.frombuffer(buffer, dtype, count) for buffer in buffers])
+    samples = values.T.reshape(frame.samples, channels)
     if samples.dtype.kind == "f":
         return samples
     scaled = samples / 2.0 ** (8 * samples.itemsize - 1)

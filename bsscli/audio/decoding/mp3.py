@@ -1,6 +1,7 @@
-"""The marks by which an MP3 file begins: ID3 tags, which other formats borrow, and its frames."""
+"""Where an MP3's audio begins and ends among its tags, which other formats borrow too."""
 
 import re
+import struct
 
 from bsscli.audio.raw import FileView, Readable, read_at, size_of
 
@@ -11,6 +12,8 @@ LENGTH_FRAME = re.compile(rb"\xff[\xe2-\xfb].{2,4}\0{7,32}(?:Xing|Info)", re.DOT
 _TAG_HEADER_BYTES = 10  # "ID3", two bytes of version, flags, and a size in four 7-bit bytes
 _FLAGS, _HAS_FOOTER = 5, 0x10  # a position in that header, and a flag there
 _SIZE_SHIFTS = (21, 14, 7, 0)
+_OLD_TAG_BYTES = 128
+_APE_FOOTER, _APE_HAS_HEADER = struct.Struct("<8s4xI4xI8x"), 2**31
 _MOST_TAGS, _MOST_ZEROS = 20, 2**20
 _LONGEST_MARK = 64
 
@@ -39,10 +42,28 @@ def after_tags(file: Readable, start: int = 0) -> int:
     return min(position, size_of(file))
 
 
-def with_one_tag(file: Readable) -> Readable:
-    """With the first tag stretched up to the audio. After zeros, FFmpeg misses the length frame."""
-    if (size := after_tags(file) - _TAG_HEADER_BYTES) <= 0:
-        return file
-    flags = read_at(file, _FLAGS, 1)[0] & ~_HAS_FOOTER
-    patch = bytes([flags, *(size >> shift & 0x7F for shift in _SIZE_SHIFTS)])
-    return FileView(file, patches={_FLAGS: patch})
+def with_tidy_tags(file: Readable) -> FileView:
+    """Without what misleads FFmpeg about an MP3's length: zeros after a tag, and a tag at the end.
+
+    The first tag is stretched up to the audio, so that its text can still be read.
+    """
+    start, patches = after_tags(file), {}
+    if (size := start - _TAG_HEADER_BYTES) > 0:
+        flags = read_at(file, _FLAGS, 1)[0] & ~_HAS_FOOTER
+        patches[_FLAGS] = bytes([flags, *(size >> shift & 0x7F for shift in _SIZE_SHIFTS)])
+    stop = _before_closing_tags(file) if is_frame(read_at(file, start, 2)) else size_of(file)
+    return FileView(file, range(stop), patches)
+
+
+def _before_closing_tags(file: Readable) -> int:
+    """An APE tag, an ID3 tag of version 1, or both in that order may follow the audio."""
+    stop = size_of(file)
+    if stop >= _OLD_TAG_BYTES and read_at(file, stop - _OLD_TAG_BYTES, 3) == b"TAG":
+        stop -= _OLD_TAG_BYTES
+    if stop >= _APE_FOOTER.size:
+        name, size, flags = _APE_FOOTER.unpack(
+            read_at(file, stop - _APE_FOOTER.size, _APE_FOOTER.size)
+        )
+        if name == b"APETAGEX":
+            stop -= size + (_APE_FOOTER.size if flags & _APE_HAS_HEADER else 0)
+    return max(stop, 0)
