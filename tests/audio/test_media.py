@@ -13,6 +13,7 @@ import av
 import numpy as np
 import pytest
 import soundfile
+from broadcast_wave import chunk
 
 from bsscli.audio.raw import FileView
 from bsscli.audio.reading import open_audio
@@ -246,6 +247,15 @@ def test_tags_around_an_mp3_change_nothing(before, after, copies, capfd):
     samples, notices = read("tagged", (before + write("a.mp3") + after) * copies)
     np.testing.assert_array_equal(samples, np.tile(read("a.mp3")[0], (copies, 1)))
     assert (notices, capfd.readouterr().err) == ([], "")
+
+
+def test_an_mp3_inside_a_wav_is_read_with_the_wavs_start_time():
+    layout = chunk(b"fmt ", struct.pack("<HHIIHH", 0x55, 2, RATE, 0, 1, 0))
+    bext = chunk(b"bext", struct.pack("<338xQ256x", 5 * RATE))
+    wav = chunk(b"RIFF", b"WAVE" + layout + chunk(b"data", write("a.mp3")) + bext)
+    np.testing.assert_array_equal(read("a.wav", wav)[0], read("a.mp3")[0])
+    with open_audio("a.wav") as file:
+        assert file.metadata.start_time == 5
 
 
 def test_flac_after_an_id3_tag_is_read():

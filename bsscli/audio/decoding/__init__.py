@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 
-from bsscli.audio.chunks import container_of, find_chunk, format_tag
+from bsscli.audio.chunks import WAV, container_of, find_chunk, format_tag
 from bsscli.audio.decoding import mp3, ogg
 from bsscli.audio.decoding.concatenation import find_pieces
 from bsscli.audio.decoding.outcome import DAMAGED, Decoded, Samples, UnknownFormat
 from bsscli.audio.decoding.sndfile import decode_with_sndfile
 from bsscli.audio.decoding.working_copy import WorkingCopy
+from bsscli.audio.metadata.chunked import read_chunked_metadata
 from bsscli.audio.raw import FileView, Readable, read_at, size_of
 
 _MP3_IN_WAV = 0x55  # a WAVE format tag
@@ -23,9 +24,17 @@ def decode(file: Readable) -> Decoded:
 def _decode_piece(file: Readable) -> Decoded:
     start = mp3.after_tags(file)
     untagged = FileView(file, range(start, size_of(file))) if start else file
+    if wrapped := _mp3_in_wav(untagged):
+        decoded = _decode_with_ffmpeg(wrapped)
+        layout = decoded.samples.sample_rate, decoded.samples.channels
+        return decoded._replace(metadata=read_chunked_metadata(untagged, WAV, *layout))
     if not _is_for_ffmpeg(untagged):
         with suppress(UnknownFormat):
             return decode_with_sndfile(untagged)
+    return _decode_with_ffmpeg(file)
+
+
+def _decode_with_ffmpeg(file: Readable) -> Decoded:
     from bsscli.audio.decoding.media import decode_with_ffmpeg  # PyAV is slow to import
 
     return decode_with_ffmpeg(mp3.with_tidy_tags(file))
@@ -33,11 +42,19 @@ def _decode_piece(file: Readable) -> Decoded:
 
 def _is_for_ffmpeg(file: Readable) -> bool:
     """Whether libsndfile would open it, but might read only a part: MP3, and several streams."""
-    if container := container_of(file):
-        layout = find_chunk(file, container, b"fmt ")
-        return bool(layout and format_tag(file, container, layout) == _MP3_IN_WAV)
     start = read_at(file, 0, 4)
     return ogg.last_opening_page(file) > 0 if start == ogg.MAGIC else mp3.is_frame(start)
+
+
+def _mp3_in_wav(file: Readable) -> FileView | None:
+    """The MP3 alone. FFmpeg is shown no WAV, since it allocates whatever size a chunk claims."""
+    if not (container := container_of(file)):
+        return None
+    layout, samples = (find_chunk(file, container, name) for name in (b"fmt ", b"data"))
+    if not layout or not samples or format_tag(file, container, layout) != _MP3_IN_WAV:
+        return None
+    stop = min(samples.stop, size_of(file)) if samples.size else size_of(file)
+    return FileView(file, range(samples.start, stop))
 
 
 def _decode_in_turn(file: Readable, pieces: Sequence[range]) -> Decoded:

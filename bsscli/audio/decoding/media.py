@@ -31,7 +31,7 @@ from bsscli.recording import read_padded
 
 # FFmpeg's names for containers that hold their own audio. Playlists are not among them.
 _CONTAINERS = (
-    *("mov", "matroska", "avi", "asf", "flv", "mpeg", "mpegts", "mxf", "ogg", "caf", "wav"),
+    *("mov", "matroska", "avi", "asf", "flv", "mpeg", "mpegts", "mxf", "ogg", "caf"),
     *("mp3", "aac", "ac3", "eac3", "amr", "wv", "ape", "tta"),
 )
 _OPEN_NOTHING_ELSE = {"format_whitelist": ",".join(_CONTAINERS), "protocol_whitelist": "none"}
