@@ -1,6 +1,7 @@
 """Stretches of a recording, as `range`s of samples: finding, cutting and merging them."""
 
 import math
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
@@ -22,9 +23,29 @@ def cut(parts: list[range], longest: int) -> list[range]:
 
 
 def merged_spans(stretches: list[range]) -> list[range]:
-    """In order, with neighbours made one."""
+    """In order, with those that touch or overlap made one."""
     merged: list[range] = []
     for stretch in sorted(stretches, key=lambda stretch: stretch.start):
-        touches = merged and merged[-1].stop == stretch.start
-        merged.append(range(merged.pop().start, stretch.stop) if touches else stretch)
+        if merged and merged[-1].stop >= stretch.start:
+            merged[-1] = range(merged[-1].start, max(merged[-1].stop, stretch.stop))
+        else:
+            merged.append(stretch)
     return merged
+
+
+def spans_without(spans: list[range], holes: list[range]) -> list[range]:
+    """What the holes leave of the spans. Both lists are in order and free of overlaps."""
+    left = []
+    for span in spans:
+        start = span.start
+        for hole in spans_within(holes, span):
+            left.append(range(start, hole.start))
+            start = hole.stop
+        left.append(range(start, span.stop))
+    return [span for span in left if span]
+
+
+def spans_within(spans: list[range], part: range) -> list[range]:
+    """Those that reach into `part`. They are in order and free of overlaps."""
+    first = bisect_right(spans, part.start, key=lambda span: span.stop)
+    return spans[first : bisect_left(spans, part.stop, key=lambda span: span.start)]
