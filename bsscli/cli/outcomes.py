@@ -103,7 +103,8 @@ class OutcomePrinter:
 def _show_tracks(record: DebleedRecord) -> None:
     """A line for each track, then one for each recorder that has a clock of its own."""
     rows = [(track_title(track, record.twins), describe_track(track)) for track in record.tracks]
-    rows += [(twin["name"], describe_clock(twin, record.twins[0])) for twin in record.twins]
+    for twin, clock in zip(record.twins, record.clocks, strict=True):
+        rows.append((twin["name"], describe_clock(clock, record.twins[0])))
     width = max(plain(name).cell_len for name, _ in rows)
     for name, text in rows:
         if text:

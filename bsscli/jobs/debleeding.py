@@ -54,7 +54,8 @@ def debleed_job(open_job: OpenJob[DebleedRequest]) -> DebleedRecord:
         scores=None,
         settings=take.settings,
         stages=[asdict(stage) for stage in take.stages],
-        twins=list(map(_describe_twin, twins, take.files)),
+        clocks=[asdict(file.placement) for file in take.files],
+        twins=list(map(_describe_twin, twins)),
         tracks=_describe_tracks(take, files),
     )
     if not request.report:
@@ -93,7 +94,7 @@ def _twin(
     return Twin(name, encoding, metadata, result.cleaned, result.untouched, start)
 
 
-def _describe_twin(twin: Twin, result: CleanedFile) -> dict[str, Any]:
+def _describe_twin(twin: Twin) -> dict[str, Any]:
     return {
         "name": twin.name,
         **asdict(twin.encoding),
@@ -101,7 +102,6 @@ def _describe_twin(twin: Twin, result: CleanedFile) -> dict[str, Any]:
         "channels": twin.cleaned.channels,
         "length": twin.cleaned.length,
         "start": twin.start,
-        "clock": asdict(result.placement),
     }
 
 

@@ -34,7 +34,7 @@ class RunRecord:
     seconds: float
     separating_seconds: float | None = None  # those of them before any scoring
     crosstalk: float | None = None
-    clocks: list[dict[str, Any]] = field(default_factory=list)  # one for each file of a stack
+    clocks: list[dict[str, Any]] = field(default_factory=list)  # one a file of a stack or a take
     notices: list[str]
     scores: dict[str, Any] | None
     requested: dict[str, Any]
@@ -52,7 +52,7 @@ class RunRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class DebleedRecord(RunRecord):
-    twins: list[dict[str, Any]]  # one an input: its format, and its recorder's clock
+    twins: list[dict[str, Any]]  # one an input: the file that was written for it
     tracks: list[dict[str, Any]]  # one a channel: what became of it
 
 

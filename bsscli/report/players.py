@@ -62,7 +62,8 @@ def tracks_section(record: Mapping[str, Any], players: Sequence[Sequence[Player]
 def _card(record: Mapping[str, Any], number: int, versions: Sequence[Player]) -> Html:
     track = record["tracks"][number - 1]
     twin, title = record["twins"][track["twin"] - 1], track_title(track, record["twins"])
-    facts = filter(None, [describe_track(track), describe_clock(twin, record["twins"][0])])
+    clock = record["clocks"][track["twin"] - 1]
+    facts = filter(None, [describe_track(track), describe_clock(clock, record["twins"][0])])
     figures = (
         _figure(
             player,

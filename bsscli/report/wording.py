@@ -25,9 +25,9 @@ def describe_track(track: Mapping[str, Any]) -> str:
     return f"{track['bleed_lost']:.1f} dB less bleed"
 
 
-def describe_clock(twin: Mapping[str, Any], first: Mapping[str, Any]) -> str:
-    """Of entries of the record's `twins`. Empty for a file that is on the first one's clock."""
-    offset, ppm = twin["clock"]["offset"], twin["clock"]["ppm"]
+def describe_clock(clock: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+    """Of an entry of the record's `clocks`, against the first twin. Empty if they are the same."""
+    offset, ppm = clock["offset"], clock["ppm"]
     if not offset and not ppm:
         return ""
     start = f"{abs(offset):.3f} s {'before' if offset < 0 else 'after'} {first['name']}"

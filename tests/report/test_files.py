@@ -35,9 +35,9 @@ def mix(tmp_path, monkeypatch):
     return write_take("mix.wav")
 
 
-def heard(file):
+def heard(file, at=RATE):
     samples, rate = soundfile.read(f"out/mix/{file}")
-    return samples[:: rate // RATE]
+    return samples[:: rate // at]
 
 
 def preview(name):
@@ -121,7 +121,7 @@ def test_a_takes_report_plays_each_track_before_and_after_and_its_bleed():
         "out/mix"
     )
     own = read(SAMPLE / "refs/guest.wav")
-    before, after, removed = (read(f"out/mix/{v}_2.report.mp3") for v in VERSIONS)
+    before, after, removed = (heard(f"{v}_2.report.mp3", 16_000) for v in VERSIONS)
     assert_sounds_like(before, tracks[:, 1])
     assert_sounds_like(after, own)
     assert_sounds_like(removed, tracks[:, 1] - own)
