@@ -107,10 +107,14 @@ class Retimed(View):
         self._time_map = time_map
         ends = time_map.inverse()([-0.5, recording.length - 0.5])
         self._sounding = range(math.ceil(ends[0]), math.ceil(ends[1]))
+        lags = time_map.there - time_map.here
+        self._shift = round(lags[0]) if np.all(lags == round(lags[0])) else None
         self._bends = np.unique(np.ceil(time_map.here[1:-1]).astype(int))
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        samples = np.zeros((stop - start, self.channels))
+        if self._shift is not None:
+            return read_padded(self.recording, start + self._shift, stop + self._shift)
+        samples = np.zeros((stop - start, self.channels), order="F")
         first, last = max(start, self._sounding.start), min(stop, self._sounding.stop)
         if first >= last:
             return samples

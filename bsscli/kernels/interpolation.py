@@ -36,15 +36,15 @@ def _interpolate(
     samples: np.ndarray, table: np.ndarray, first: float, step: float, count: int
 ) -> np.ndarray:
     result = np.empty(count, np.float32)
-    taps = table.shape[1]
     for n in range(count):
         position = (first + step * n) * PHASES
         whole, phase = divmod(int(position), PHASES)
         blend = np.float32(position - int(position))
-        near = samples[whole + 1 - taps // 2 :]
-        below, above = table[phase], table[phase + 1]
+        start = whole + 1 - TAPS // 2
         total = np.float32(0)
-        for tap in range(taps):
-            total += near[tap] * (below[tap] + blend * (above[tap] - below[tap]))
+        for tap in range(table.shape[1]):
+            below, above = table[phase, tap], table[phase + 1, tap]
+            # An unsigned index spares the check for a negative one, which would prevent SIMD.
+            total += samples[np.uint64(start + tap)] * (below + blend * (above - below))
         result[n] = total
     return result

@@ -11,6 +11,7 @@ from bsscli.intake.clocks.matching import Matches, follow
 from bsscli.intake.clocks.signatures import Pairs, Signatures, cross_spectra, frame_middles
 from bsscli.intake.clocks.sketch import RATE, Sketch
 
+SAMPLE_MATCHES = 30  # span enough of a file for a first idea of its drift
 LEAST_DRIFT = 20e-6 * RATE  # over the whole file; less does no harm
 DRIFT_MARGIN = 4  # how much better a drifting clock must explain the pairs than a steady one
 DRIFT_KINSHIP = 0.7  # a source that has moved no longer sounds this much the same
@@ -34,7 +35,8 @@ class Link:
 def link_sketches(sketch: Sketch, other: Sketch, guides: Matches, are_alike: bool) -> Link:
     """`are_alike` files have one rate and length, so they probably have one clock too."""
     matches = follow(sketch, other, guides)
-    drift = rough_drift(Signatures(sketch, other, matches, 0).pairs(farthest=16))
+    sample = Signatures(sketch, other, matches.strongest_run(SAMPLE_MATCHES), drift=0)
+    drift = rough_drift(sample.pairs(farthest=16))
     signatures = Signatures(sketch, other, matches, drift)
     pairs = signatures.pairs()
     if not pairs:

@@ -12,11 +12,12 @@ from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import quick_size
 from bsscli.intake.clocks.sketch import POWER, RATE, Sketch
 
-WIDE_PROBES = 32  # that are looked for in the whole of the other file
+WIDE_PROBES = 24  # that are looked for in the whole of the other file
 WIDE_PROBE = 4 * RATE
 CLOSE_PROBE = 2 * RATE
-CLOSE_PROBES = 2000  # at most
-CLOSE_REACH = 3 * RATE  # how far from the wide probes' lags the close ones are looked for
+CLOSE_PROBES = 500  # are enough for a long file
+LONGEST_STRIDE = 3
+CLOSE_REACH = 2 * RATE  # how far from the wide probes' lags the close ones are looked for
 LONGEST_FFT = 2**17
 DECIMATION = 4  # of the correlation, which keeps only what lies below RATE / 4
 CELL = 32  # values of the correlation, of which only the highest is kept
@@ -64,6 +65,12 @@ class Matches:
         borne_out[:-1] |= steady
         return float(np.sum(self.strengths[borne_out] - 0.8))
 
+    def strongest_run(self, count: int) -> "Matches":
+        """So many consecutive matches, or all."""
+        count = min(count, len(self))
+        first = np.convolve(np.log(self.strengths), np.ones(count), "valid").argmax()
+        return self[first + np.arange(count)]
+
     def nearest(self, times: np.ndarray) -> np.ndarray:
         """The index of the match nearest to each time."""
         return np.searchsorted((self.times[1:] + self.times[:-1]) / 2, times)
@@ -92,7 +99,7 @@ def follow(sketch: Sketch, other: Sketch, guides: Matches) -> Matches:
     """Match the whole file, probe by probe, near the lags of the guides on either side."""
     probes = cut([range(sketch.length)], CLOSE_PROBE)
     peaks, expected = [], []
-    for probe in probes[:: -(-len(probes) // CLOSE_PROBES)]:
+    for probe in probes[:: stride(len(probes), CLOSE_PROBES)]:
         after = np.searchsorted(guides.times, probe.start)
         lags = np.sort(guides.lags[max(after - 1, 0) : after + 1])
         are_apart = lags[-1] - lags[0] > 2 * CLOSE_REACH
@@ -104,6 +111,11 @@ def follow(sketch: Sketch, other: Sketch, guides: Matches) -> Matches:
         peaks.append(Matches.joined([_peaks(sketch, [probe], other, at)[0] for at in places]))
         expected.append(lags)
     return _best_chain(peaks, expected, 2 * SPREAD, jump_cost=1.5) or guides
+
+
+def stride(count: int, enough: int) -> int:
+    """One in how many of a file's `count` probes or blocks to take."""
+    return int(np.clip(count // enough, 1, LONGEST_STRIDE))
 
 
 def _share_at(lag: int, peaks: Matches) -> float:

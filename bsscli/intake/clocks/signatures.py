@@ -7,18 +7,19 @@ signatures is the clocks' alone. This is the double cross-correlation of Chinaev
 (2021), taken here over every distance in time.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from bsscli.dsp.stft import Stft
-from bsscli.intake.clocks.matching import Matches
+from bsscli.intake.clocks.matching import WIDE_PROBE, Matches, stride
 from bsscli.intake.clocks.sketch import RATE, Sketch
 
 STFT = Stft(window=1024, hop=512, fft_size=1024)
 FREQUENCIES = np.linspace(0, np.pi, STFT.bins, dtype=np.float32)  # radians a sample
 LONGEST_BLOCK, SHORTEST_BLOCK = RATE, RATE // 4
-FEWEST_BLOCKS, MOST_BLOCKS = 16, 8000  # wanted of a short file; taken of a long one
+FEWEST_BLOCKS, ENOUGH_BLOCKS = 16, 1000  # wanted of a short file, and of a long one
 BATCH = 256  # blocks that are transformed at a time
 LEAST_LIKENESS = 0.2  # unrelated signatures stay below
 BALANCE_SPREAD = 8  # dB by which the two files' balance may change while one source sounds
@@ -57,10 +58,10 @@ class Signatures:
 
     def __init__(self, sketch: Sketch, other: Sketch, matches: Matches, drift: float) -> None:
         """`drift` is the lag's growth for each sample, which would blur a block if left in."""
-        first = max(0, -matches.lags[0])
-        last = min(sketch.length, other.length - matches.lags[-1])
+        first = max(0, -matches.lags[0], matches.times[0] - WIDE_PROBE)
+        last = min(sketch.length, other.length - matches.lags[-1], matches.times[-1] + WIDE_PROBE)
         length = int(np.clip((last - first) // FEWEST_BLOCKS, SHORTEST_BLOCK, LONGEST_BLOCK))
-        step = max(length, (last - first) // MOST_BLOCKS)
+        step = length * stride((last - first) // length, ENOUGH_BLOCKS)
         starts = np.arange(first, max(last - length, first) + 1, step)
         self.times = starts + length / 2
         self.lags = matches.lags[matches.nearest(self.times)]
@@ -76,10 +77,11 @@ class Signatures:
             self.balances[block] = sketch.level(*here) - other.level(*there)
         self.spectra /= np.linalg.norm(self.spectra, axis=1, keepdims=True) + 1e-20
 
-    def pairs(self, farthest: int = MOST_BLOCKS) -> Pairs:
+    def pairs(self, farthest: float = math.inf) -> Pairs:
         """Each block beside those 1, 2, 3, 4, 6, 8, 11... blocks later, up to `farthest`."""
         count = len(self.times)
-        gaps = np.unique(np.round(2 ** np.arange(0, np.log2(farthest), 0.5)).astype(int))
+        octaves = np.arange(0, np.log2(min(farthest, count + 1)), 0.5)
+        gaps = np.unique(np.round(2**octaves).astype(int))
         earlier = np.concatenate([np.arange(count - gap) for gap in gaps])
         later = np.concatenate([np.arange(gap, count) for gap in gaps])
         delays, likenesses = np.empty((2, len(earlier)))

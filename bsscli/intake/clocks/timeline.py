@@ -89,7 +89,7 @@ class _SideBySide(View):
         self._parts = parts
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        return np.hstack([part.read(start, stop) for part in self._parts])
+        return np.vstack([part.read(start, stop).T for part in self._parts]).T
 
 
 def _span(recording: Recording, clock: Clock) -> range:
