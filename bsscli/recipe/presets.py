@@ -20,7 +20,6 @@ SETTLING_STEPS = 10
 CONVERGED = 1e-4  # change of the cost in one iteration
 LOCAL_HERTZ = 20  # each way: about a partial's width
 LONG_WINDOW = 0.7  # seconds; past it an envelope is too smeared to tell the sources' order by
-MATRIX_BUDGET = 2**23  # window x the numbers in one bin's matrices
 
 
 def plan_stages(
@@ -34,7 +33,7 @@ def plan_stages(
         stages = [_chosen_stage(method, stft, "ip", PAPER_ITERATIONS)]
         shortest = stft.window
     else:
-        limit = MATRIX_BUDGET / max(channels**2, sources * outputs**2 / 4)
+        limit = windows.longest_window(channels, sources)
         ladder = windows.ladder(method, sample_rate, length / windows_needed, limit)
         stages = _auto_stages(method, ladder, sample_rate, length)
         shortest = windows.users_window(method, sample_rate) or min(
