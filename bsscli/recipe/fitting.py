@@ -1,5 +1,6 @@
 """From a mixture to fixed filters: the recipe's stages, run one after another on the engine."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -14,6 +15,7 @@ from bsscli.recipe.bands import find_bands
 from bsscli.recipe.handover import anchored_rows, choose_anchors, regrid, start_engine
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import plan_stages
+from bsscli.recipe.restraint import principal_rows, shared_out
 from bsscli.recipe.stages import Stage, StageReport, run_stage
 
 TAPER_POWER = 3 / 8  # of a Hann window: what the spectra keep of the signal's power
@@ -26,10 +28,16 @@ def fit_filters(
     *,
     sources: int,
     ref_mic: int = 0,
+    moves: bool = False,
     on_progress: OnProgress = ignore_progress,
 ) -> tuple[FixedFilters, tuple[StageReport, ...]]:
-    """Fit filters to a finite (sample, channel) signal, whatever each channel's gain."""
+    """Fit filters to a finite (sample, channel) signal, whatever each channel's gain.
+
+    If the mixing `moves` during the signal, spare microphones are used with restraint.
+    """
     stages = plan_stages(method, sample_rate, len(signal), signal.shape[1], sources)
+    restrained = moves and signal.shape[1] > sources
+    stages = [replace(stage, restrained=restrained) for stage in stages]
     stft = stages[-1].stft
     signal = signal / peak_gain(signal)
     gains = (TAPER_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
@@ -37,6 +45,10 @@ def fit_filters(
     rng = np.random.default_rng(method.seed)
     with announcing_compilation(on_progress), worker_threads(signal.shape[1]):
         engine, reports = _climb(stages, signal, sample_rate, sources, ref_mic, rng, on_progress)
+        if restrained:
+            mixing = engine.mixture.projection_back(engine.rows)
+            reference = matrices.identity(len(mixing), engine.mixture.bins)[ref_mic]
+            engine.rows[:] = shared_out(mixing[ref_mic][:, None] * engine.rows, reference)
         demixing, mixing = _filters(engine, stft.bins)
     return FixedFilters(stft, demixing * gains[:, None], mixing / gains[:, None, None]), reports
 
@@ -59,6 +71,8 @@ def _climb(
         bands = bands or find_bands(spectra, sample_rate)
         engine = start_engine(spectra[..., : bands.bins(rung[0].band, stft.bins)], sources, rows)
         del spectra
+        if rows is None and rung[0].restrained:
+            engine = Engine(engine.mixture, principal_rows(engine.mixture, sources))
         reports += [
             run_stage(stage, engine, sample_rate, ref_mic, rng, on_progress) for stage in rung
         ]

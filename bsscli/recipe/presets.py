@@ -54,6 +54,11 @@ def check_fits(
     plan_stages(method, sample_rate, length, channels, sources or channels)
 
 
+def local_reach(stft: Stft, sample_rate: int) -> int:
+    """The bins each way over which refinement averages a source's power."""
+    return max(2, round(LOCAL_HERTZ * stft.fft_size / sample_rate))
+
+
 def _chosen_stage(method: Method, stft: Stft, update: str, iterations: int) -> Stage:
     """The user's algorithm. Their own update and iterations go before the preset's."""
     return Stage(
@@ -90,7 +95,7 @@ def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: i
                 name=f"refining at {1000 * seconds:.0f} ms",
                 algo="local",
                 model=LocalPower,
-                params={"reach": max(2, round(LOCAL_HERTZ * stft.fft_size / sample_rate))},
+                params={"reach": local_reach(stft, sample_rate)},
                 stft=stft,
                 update=chosen.update,
                 iterations=REFINING_ITERATIONS,

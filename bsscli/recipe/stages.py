@@ -15,6 +15,7 @@ from bsscli.progress import OnProgress
 from bsscli.recipe.bands import Band
 from bsscli.recipe.blending import blend
 from bsscli.recipe.handover import anchored_rows, choose_anchors
+from bsscli.recipe.restraint import restrained_update
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,7 @@ class Stage:
     tolerance: float = 0  # stop once an iteration changes the cost by less
     reorder: bool = False  # afterwards, put the sources in the same order in every bin
     blend: bool = False  # afterwards, mix in the filters of the window before
+    restrained: bool = False  # keep the sources near the strongest components of the mixture
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,9 +91,12 @@ def _iterate(
             lambda n: models[n].settle(engine.power[n], stage.settling), range(len(models))
         )
 
+    update = update_rule(stage.update)
+    if stage.restrained:
+        update = restrained_update(update, engine)
     costs: list[float] = []
     while len(costs) < stage.iterations:
-        costs.append(engine.iterate(models, update_rule(stage.update)))
+        costs.append(engine.iterate(models, update))
         on_progress(stage.name, len(costs), stage.iterations)
         if len(costs) > 1 and abs(costs[-1] - costs[-2]) < stage.tolerance:
             break

@@ -1,0 +1,173 @@
+"""Letting fixed filters follow sources that keep moving.
+
+It is the engine's iteration with a demixing for every block of half a second. A block's weighted
+covariances are the mean of all blocks', weighted by nearness in time. The weights have long tails,
+so a source that is silent nearby is still known from where it was last heard, or will be next.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from bsscli.dsp.changing import GlidingFilters
+from bsscli.dsp.filters import FixedFilters, filter_spectra
+from bsscli.kernels import matrices
+from bsscli.kernels.covariances import weighted_covariances
+from bsscli.kernels.planes import to_planes
+from bsscli.kernels.threads import parallel_map, worker_threads
+from bsscli.methods.mixture import Mixture, projection_back
+from bsscli.methods.updates import pairwise_projection
+from bsscli.recipe.local_models import LocalPower
+from bsscli.recipe.presets import local_reach
+from bsscli.recipe.restraint import priced, principal_components, shared_out
+from bsscli.recipe.tracking.spectra import spectra_of
+from bsscli.recording import Recording
+
+BLOCK_SECONDS = 0.5
+# Seconds over which each iteration averages, at REACH_HERTZ. Wide ones first, while the filters
+# are far off. A short wave changes sooner, so the reach falls with the root of the frequency.
+REACHES = (3, 2, 1.5, 1, 1, 0.8, 0.8)
+REACH_HERTZ, LOWEST_HERTZ = 500, 125
+HIGHEST_HERTZ = 8000  # above it a step of a few centimetres changes everything
+SPARE_COMPONENTS = 2  # beside the sources
+SPARE_HERTZ = 2000  # above it, spare components are not worth their time
+BAND_BINS = 100  # that are solved together
+MOST_WEIGHTS = 2**22  # in the result; many channels are followed in a narrower band
+LOADING = 1e-6  # on whitened covariances, for blocks that hold no sound
+
+
+def follow(
+    filters: FixedFilters, mixture: Recording, span: range, reference: int
+) -> GlidingFilters:
+    """From filters that were fitted to the whole span, which is up to about half a minute."""
+    stft, rate = filters.stft, mixture.sample_rate
+    frames = max(1, round(BLOCK_SECONDS * rate / stft.hop))
+    knots = np.arange(span.start, span.stop, frames * stft.hop) + frames * stft.hop / 2
+    bin_hertz = rate / stft.fft_size
+    affordable = MOST_WEIGHTS / (len(knots) * filters.sources * mixture.channels)
+    bins = max(1, int(min(stft.bins, HIGHEST_HERTZ / bin_hertz + 1, affordable)))
+    spectra = spectra_of(mixture, span, stft, slice(bins), frames)
+    spectra /= np.sqrt(np.mean(abs(spectra) ** 2)) + 1e-30
+    apart = abs(knots - knots[:, None]) / rate
+    demixing = np.empty((filters.sources, mixture.channels, len(knots), bins), np.complex64)
+    mixing = np.empty((mixture.channels, filters.sources, len(knots), bins), np.complex64)
+
+    def follow_band(edges: tuple[int, int]) -> None:
+        band, hertz = slice(*edges), max(bin_hertz * sum(edges) / 2, LOWEST_HERTZ)
+        components = filters.sources + SPARE_COMPONENTS * (hertz < SPARE_HERTZ)
+        glide = _Glide(
+            spectra[..., band], filters.demixing[..., band], len(knots), components, reference
+        )
+        for seconds in REACHES:
+            distance = apart / (seconds * np.sqrt(REACH_HERTZ / hertz))
+            glide.iterate((1 + distance**2 / 2) ** -2, local_reach(stft, rate))
+        demixing[..., band], mixing[..., band] = glide.filters()
+
+    width = max(BAND_BINS // max(filters.sources // 4, 1) ** 2, 4)  # matrices grow with sources
+    with worker_threads(2):
+        edges = np.linspace(0, bins, -(-bins // width) + 1).astype(int).tolist()
+        parallel_map(follow_band, pairwise(edges))
+    return GlidingFilters(stft, filters.demixing, filters.mixing, knots, demixing, mixing)
+
+
+class _Glide:
+    """One band's demixing in every block, of the mixture's strongest components, whitened.
+
+    Matrices have the shape (row, column, block x bin), so that the kernels take all at once.
+    """
+
+    def __init__(
+        self, spectra: np.ndarray, rows: np.ndarray, blocks: int, components: int, reference: int
+    ) -> None:
+        mixture = Mixture(spectra)
+        powers, directions = principal_components(mixture.covariance)
+        roots, directions = np.sqrt(powers[:components]), directions[:, :components]
+        whitener, colourer = matrices.adjoint(directions / roots), directions * roots
+        self._whitener, self._colourer = np.tile(whitener, blocks), np.tile(colourer, blocks)
+        self._blocks, self._reference, self._sources = blocks, reference, len(rows)
+        self._white = filter_spectra(whitener, spectra)  # (component, frame, bin)
+        self._planes = to_planes(self._folded(self._white))
+        self._identity = matrices.identity(len(whitener), blocks * mixture.bins)
+        self._block_covariance = self._weighted(np.ones((1, *mixture.shape), np.float32))
+        self._covariance = self._identity
+
+        # Bins without sound have rows that whitening may leave dependent.
+        start = matrices.multiply(rows, colourer)
+        start /= np.linalg.norm(start, axis=1, keepdims=True) + 1e-30
+        start += LOADING * self._identity[: len(rows), :, : mixture.bins]
+        self._rows = self._anchored(np.tile(start, blocks))
+
+    def iterate(self, nearness: np.ndarray, reach: int) -> None:
+        """`nearness` (block, block) weighs the blocks for each other; `reach` is in bins."""
+        sources, power = self._sources, self._power()
+        variances = [LocalPower({"reach": reach}, own.shape, 0).update(own) for own in power]
+        weighted = self._averaged(self._weighted(np.array(variances)), nearness)
+        self._covariance = self._averaged(self._block_covariance, nearness)[0]
+
+        demixing = np.concatenate([self._rows, self._background_rows()])
+        covariances = [matrices.transform(demixing, covariance) for covariance in weighted]
+        if spare := len(demixing) - sources:
+            plain = matrices.transform(demixing, self._covariance)
+            weak = matrices.transform(demixing[:, sources:], self._covariance[sources:, sources:])
+            heard = plain.diagonal().real.T[:sources]
+            covariances = priced(covariances + [plain] * spare, weak, heard)
+        step = pairwise_projection(covariances, sources)
+        self._rows = self._anchored(matrices.multiply(step[:sources], demixing))
+
+    def filters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Demixing and mixing, as (row, column, block, bin). The stems add up to the reference."""
+        demixing = matrices.multiply(self._rows, self._whitener)
+        mixing = matrices.multiply(self._colourer, self._projection_back(self._rows))
+        reference = matrices.identity(len(mixing), 1)[self._reference]
+        demixing = shared_out(demixing, reference)
+        return self._by_block(demixing), self._by_block(mixing)
+
+    def _power(self) -> np.ndarray:
+        """(source, frame, bin), with rows that glide from one block's middle to the next."""
+        rows, frames = self._by_block(self._rows.astype(np.complex64)), self._white.shape[1]
+        position = np.clip(
+            (np.arange(frames) + 0.5) * self._blocks / frames - 0.5, 0, self._blocks - 1
+        )
+        earlier, later = position.astype(int), np.ceil(position).astype(int)
+        before, after = ((rows[:, :, i] * self._white).sum(axis=1) for i in (earlier, later))
+        outputs = before + (position - earlier).astype(np.float32)[:, None] * (after - before)
+        return abs(outputs) ** 2 + np.float32(1e-12)
+
+    def _weighted(self, variances: np.ndarray) -> np.ndarray:
+        """Each block's own covariance, weighted by each of the variances (source, frame, bin)."""
+        folded = list(self._folded(variances))
+        return weighted_covariances(self._planes, folded, LOADING * self._identity)
+
+    def _averaged(self, covariances: np.ndarray, nearness: np.ndarray) -> np.ndarray:
+        weights = nearness / nearness.sum(axis=1, keepdims=True)
+        return (
+            (weights @ self._by_block(covariances).view(float))
+            .view(complex)
+            .reshape(covariances.shape)
+        )
+
+    def _background_rows(self) -> np.ndarray:
+        """Rows that are uncorrelated with the sources: OverIVA's constraint."""
+        sources = self._sources
+        if sources == len(self._identity):
+            return self._rows[:0]
+        cross = matrices.multiply(self._rows, self._covariance)
+        strong = -matrices.adjoint(matrices.solve(cross[:, :sources], cross[:, sources:]))
+        return np.concatenate([strong, self._identity[sources:, sources:]], axis=1)
+
+    def _projection_back(self, rows: np.ndarray) -> np.ndarray:
+        return projection_back(rows, self._covariance)
+
+    def _anchored(self, rows: np.ndarray) -> np.ndarray:
+        """Scaled to give each source as the reference hears it, so that blocks agree in scale."""
+        heard = matrices.multiply(self._colourer[[self._reference]], self._projection_back(rows))
+        return heard[0][:, None] * rows
+
+    def _folded(self, values: np.ndarray) -> np.ndarray:
+        """(any, frame, bin) to (any, frame in its block, block x bin)."""
+        count, frames, bins = values.shape
+        blocked = values.reshape(count, self._blocks, frames // self._blocks, bins)
+        return blocked.swapaxes(1, 2).reshape(count, frames // self._blocks, -1)
+
+    def _by_block(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(*values.shape[:-1], self._blocks, -1)
