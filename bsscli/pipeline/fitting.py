@@ -8,15 +8,16 @@ import numpy as np
 
 from bsscli.dsp.processors import Place, Processed, Separator
 from bsscli.errors import InputError, option
-from bsscli.intake.excerpt import Excerpt, excerpt_budget
+from bsscli.intake.activity import Activity
+from bsscli.intake.excerpt import Excerpt, excerpt_budget, take_excerpt
 from bsscli.intake.limits import chosen_channels
 from bsscli.options import Options
 from bsscli.pipeline.inspecting import Intake
-from bsscli.progress import OnProgress
-from bsscli.recipe.fitting import fit_filters
+from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import check_fits
 from bsscli.recipe.stages import StageReport
+from bsscli.recipe.tracking.fitting import Tracker
 from bsscli.recipe.windows import check_memory
 from bsscli.recording import Recording
 
@@ -47,16 +48,27 @@ def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
     mixture, excerpt, rate = intake.mixture, intake.excerpt, intake.mixture.sample_rate
     sources = options.sources or mixture.channels
     check_fits(options.method, rate, mixture.length, mixture.channels, sources)
-    filters, stages = fit_filters(
-        excerpt.samples,
-        rate,
-        _method_for(excerpt, rate, options.method, sources),
+    tracker = Tracker(
+        mixture=mixture,
+        excerpt=excerpt.samples,
+        excerpt_of=lambda span: _excerpt_of(intake, mixture, span),
+        method=_method_for(excerpt, rate, options.method, sources),
         sources=sources,
-        ref_mic=intake.reference,
+        reference=intake.reference,
         on_progress=on_progress,
     )
+    separator, stages, changes, notices = tracker.fit(options.motion)
     settings = _settings(options.method, sources, stages)
-    return Fit(mixture=mixture, separator=filters, stages=stages, settings=settings)
+    settings |= {"motion": options.motion, "changes": [change._asdict() for change in changes]}
+    return Fit(
+        mixture=mixture, separator=separator, stages=stages, settings=settings, notices=notices
+    )
+
+
+def _excerpt_of(intake: Intake, mixture: Recording, span: range) -> np.ndarray:
+    survey = intake.levelled.survey
+    activity = Activity(survey.powers[:, intake.microphones.used], survey.cell, span)
+    return take_excerpt(mixture, activity, ignore_progress).samples
 
 
 def _method_for(excerpt: Excerpt, sample_rate: int, method: Method, sources: int) -> Method:
