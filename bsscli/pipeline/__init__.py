@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bsscli.options import Options
+from bsscli.pipeline.cleaning import clean
 from bsscli.pipeline.fitting import check_affordable, fit
 from bsscli.pipeline.inspecting import inspect
 from bsscli.pipeline.judging import judge
@@ -29,6 +30,7 @@ def separate_recording(
     check_affordable(recording, options)
     intake = inspect(recording, options, on_progress)
     fitted = fit(intake, options, on_progress)
+    fitted = clean(intake, fitted, options, on_progress)
     stems = render(intake, fitted, options, on_progress)
     verdict = judge(intake, fitted, stems, options)
     return Result(

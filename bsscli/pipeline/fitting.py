@@ -9,11 +9,12 @@ import numpy as np
 from bsscli.dsp.processors import Place, Processed, Separator
 from bsscli.errors import InputError, option
 from bsscli.intake.activity import Activity
-from bsscli.intake.excerpt import Excerpt, excerpt_budget, take_excerpt
+from bsscli.intake.excerpt import Excerpt, excerpt_budget, join_stretches, take_excerpt
 from bsscli.intake.limits import chosen_channels
 from bsscli.options import Options
 from bsscli.pipeline.inspecting import Intake
 from bsscli.progress import OnProgress, ignore_progress
+from bsscli.recipe.dereverberation import dereverberate
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import check_fits
 from bsscli.recipe.stages import StageReport
@@ -45,9 +46,13 @@ def check_affordable(recording: Recording, options: Options) -> None:
 
 
 def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
-    mixture, excerpt, rate = intake.mixture, intake.excerpt, intake.mixture.sample_rate
+    mixture: Recording = intake.mixture
+    excerpt, rate = intake.excerpt, mixture.sample_rate
     sources = options.sources or mixture.channels
     check_fits(options.method, rate, mixture.length, mixture.channels, sources)
+    if options.dereverb:
+        mixture = dereverberate(mixture, on_progress)
+        excerpt = replace(excerpt, samples=join_stretches(mixture, excerpt.stretches))
     tracker = Tracker(
         mixture=mixture,
         excerpt=excerpt.samples,
