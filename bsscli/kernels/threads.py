@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
@@ -137,11 +137,18 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     The same position always goes to the same thread, whose cache may still hold its data.
     """
     tasks, workers = list(items), _workers.get()
+    if not workers or len(tasks) < 2:
+        return list(map(function, tasks))
+    inside = copy_context()  # all threads are busy, so a task must neither start nor wait for any
+    inside.run(_workers.set, ())
+    inside.run(_limit.set, 1)
     turn = len(workers) + 1
     futures = {
-        i: workers[i % turn - 1].submit(function, task) for i, task in enumerate(tasks) if i % turn
+        i: workers[i % turn - 1].submit(inside.copy().run, function, task)
+        for i, task in enumerate(tasks)
+        if i % turn
     }
-    own = {i: function(task) for i, task in enumerate(tasks) if i not in futures}
+    own = {i: inside.run(function, task) for i, task in enumerate(tasks) if i not in futures}
     return [own[i] if i in own else futures[i].result() for i in range(len(tasks))]
 
 

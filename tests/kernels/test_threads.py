@@ -3,11 +3,18 @@
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
 
 from bsscli.kernels import threads
-from bsscli.kernels.threads import available_threads, cpu_quotas, limit_threads
+from bsscli.kernels.threads import (
+    available_threads,
+    cpu_quotas,
+    limit_threads,
+    parallel_map,
+    worker_threads,
+)
 
 LATE_SCIPY = """
 import numpy, threadpoolctl
@@ -32,6 +39,18 @@ def test_the_limit_stays_until_the_last_of_overlapping_jobs_ends(monkeypatch):
         first.__exit__(None, None, None)
         assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
     assert os.environ["OPENBLAS_NUM_THREADS"] == "7"
+
+
+def test_a_map_inside_a_task_stays_on_the_tasks_thread(monkeypatch):
+    def threads_used(_):
+        with worker_threads(4):
+            return set(parallel_map(lambda _: threading.get_ident(), range(4)))
+
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+    with limit_threads(2), worker_threads(4):
+        first, second = parallel_map(threads_used, range(2))
+    assert first == {threading.get_ident()} != second
+    assert len(second) == 1
 
 
 @pytest.mark.parametrize(
