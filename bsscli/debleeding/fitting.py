@@ -1,6 +1,5 @@
 """Fitting the paths: first on an excerpt, at ever longer windows, and then anew in each stretch."""
 
-from contextvars import Context
 from dataclasses import replace
 
 import numpy as np
@@ -154,8 +153,7 @@ def _refine(
 
     occupied = range(find_bands(spectra, rate).bins("occupied", stft.bins))
     bands = cut([occupied], int(np.clip(BAND_VALUES // len(spectra) ** 3, 32, 2048)))
-    # In a context of its own an engine sees no worker threads: the bands have taken them.
-    reports = parallel_map(lambda band: Context().run(refine_band, band), bands)
+    reports = parallel_map(refine_band, bands)
     costs = np.mean([report.costs for report in reports], axis=0)
     return Paths(stft, mixing), replace(reports[0], costs=costs.tolist())
 

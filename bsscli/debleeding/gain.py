@@ -4,59 +4,90 @@ In each frame and band, let `P` be the filtered track's power, and `Q` that of t
 filters took out. What they left is some share `c` of `Q`, learnt for each band from the frames in
 which only the others sound. The gain is Wiener's, once for the band and once for the whole frame:
 
-    G = (1 - a c Q / P) (1 - b Σ c Q / Σ P)
+    G = (1 - a c Q / P) (1 - b Σ c Q / Σ P) (1 - L)
 
-The second factor closes evenly while the owner is silent, so no lone peak is left to twitter.
-`G` never takes a band below the track's room tone, so pauses neither fall silent nor pump.
+`L` is how much `P` looks like `Q`, for when the filters miss by far more than usual: a head has
+turned, or the other of two people on one microphone speaks. The last two factors close evenly in
+all bands, so no lone peak is left to twitter. `G` never takes a band below the track's room tone,
+so pauses neither fall silent nor pump.
 """
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from bsscli.dsp.stft import Stft, quick_size
+from bsscli.kernels.smoothing import smooth_bins
 
 WINDOW_SECONDS = 0.048
 NARROWEST_BAND = 45  # Hz
 BAND_WIDTH = 0.1  # of its frequency
+TINY = 1e-20
 
-BAND_STRENGTH, FRAME_STRENGTH = 1.0, 3.0  # `a` and `b`, at a strength of 1
-OTHERS_ALONE = 6  # Q over P, in a frame from which `c` is learnt
+BAND_STRENGTH, FRAME_STRENGTH = 0.7, 2.5  # `a` and `b`, at a strength of 1
+OTHERS_ALONE = 7  # Q over P, in a frame from which `c` is learnt
 DOUBT = 0.05  # `c` is halved if those frames hold no more than this share of the bleed
+
+# Each pair is where a factor of `L` starts from 0, and where it reaches 1.
+ALIKE = (0.68, 0.78)  # the cosine between the two spectrograms
+FAINT_AS_BLEED = (0.15, 0.3)  # Q over P
+OUTSHONE = (2, 3.5)  # another track's P over this one's; those who sing in unison stay below
+ALIKE_REACH = 6  # frames each way
+
 LOWEST_GAIN = 0.05
 QUIET_FRAMES = 0.05  # the share of all frames that gives the room tone
 TONE_MARGIN = 1.5  # the room tone's own ups and downs stay under this
 LOUDEST = 2  # times its untouched power, for any band in any frame
-TINY = 1e-20
+
+OWNER_ALONE = (1.5, 4.5)  # P over Q, over which the giving back sets in
+SURELY_REAL = 0.75  # the share of the others' power that passes their gains
+ECHO_DECAY = 0.6  # in power, from one frame to the next
+ECHO_FRAMES = 12
 
 
 class FilteredTrack:
-    """One track and the bleed that the filters found in it, as powers in (frame, band)."""
+    """One track, at its usual power of 1, and the bleed that the filters found in it."""
 
     def __init__(self, track: np.ndarray, bleed: np.ndarray, sample_rate: int) -> None:
         window = quick_size(WINDOW_SECONDS * sample_rate)
         self._stft, self._bleed = Stft(window, window // 2, window), bleed
         self._bands = _bands(self._stft.bins, sample_rate / window)
-        untouched, removed = (self._stft.analyse(x[:, None])[0] for x in (track, bleed))
-        self._spectrum = untouched - removed
-        self.untouched = self._power(untouched)
-        self.kept = self._power(self._spectrum)  # `P`
-        self.removed = self._power(removed)  # `Q`
+        spectrum, self._bleed_spectrum = (self._stft.analyse(x[:, None])[0] for x in (track, bleed))
+        self._kept_spectrum = spectrum - self._bleed_spectrum
+        self.untouched = self._power(spectrum)  # (frame, band), as the next two
+        self.kept = self._power(self._kept_spectrum)  # `P`
+        self.removed = self._power(self._bleed_spectrum)  # `Q`
 
-    def gain(self, strength: float) -> np.ndarray:
+    def gain(self, strength: float, others: Sequence["FilteredTrack"]) -> np.ndarray:
         """`G`, (frame, band)."""
         left = strength * self._share_left() * self.removed
-        in_frame = left.sum(axis=1, keepdims=True) / self.kept.sum(axis=1, keepdims=True)
-        gain = np.maximum(1 - BAND_STRENGTH * left / self.kept, 0)
-        gain *= np.maximum(1 - FRAME_STRENGTH * in_frame, 0)
+        in_frame = 1 - FRAME_STRENGTH * left.sum(axis=1) / self.kept.sum(axis=1)
+        in_frame = np.maximum(in_frame, 0) * np.maximum(1 - strength * self._likeness(others), 0)
+        gain = np.maximum(1 - BAND_STRENGTH * left / self.kept, 0) * in_frame[:, None]
         gain = np.maximum(gain, np.sqrt(TONE_MARGIN * self._room_tone() / self.kept))
         # Filters that no longer fit add bleed of their own, and so do any at the edge of a gap.
         ceiling = np.sqrt(LOUDEST * self.untouched / self.kept)
         return np.minimum(gain.clip(LOWEST_GAIN, 1), ceiling)
 
-    def all_removed(self, gain: np.ndarray) -> np.ndarray:
-        """The samples that the filters and `gain` take out together."""
-        spectrum = ((1 - gain).astype(np.float32) @ self._bands) * self._spectrum
+    def false_share(
+        self, others: Sequence["FilteredTrack"], gains: Sequence[np.ndarray]
+    ) -> np.ndarray:
+        """(frame, band): how much of what the filters took out was the track's own sound.
+
+        What they leave of the owner in the other tracks passes for those tracks' sources, and is
+        taken from the owner in turn. The others' `gains` tell which of their sound that is.
+        """
+        heard = _with_echo(np.sum([other.kept for other in others], axis=0))
+        passed = [gain**2 * other.kept for other, gain in zip(others, gains, strict=True)]
+        real = _with_echo(np.sum(passed, axis=0)) / heard
+        is_alone = _ramp(self.kept.sum(axis=1) / self.removed.sum(axis=1), OWNER_ALONE)
+        return np.maximum(1 - real / SURELY_REAL, 0) * is_alone[:, None]
+
+    def all_removed(self, gain: np.ndarray, false_share: np.ndarray) -> np.ndarray:
+        """The samples to take out: the filters' bleed less its false share, and the gain's part."""
+        spectrum = self._in_bins(1 - gain) * self._kept_spectrum
+        spectrum -= self._in_bins(gain * false_share) * self._bleed_spectrum
         return self._bleed + self._stft.synthesise(spectrum[None], len(self._bleed))[:, 0]
 
     def fall(self, gain: np.ndarray | float = 1) -> float:
@@ -70,10 +101,26 @@ class FilteredTrack:
         padded = np.pad(power.astype(float), ((1, 1), (0, 0)))
         return (padded[:-2] + 2 * power + padded[2:]) / 4 + TINY
 
+    def _in_bins(self, values: np.ndarray) -> np.ndarray:
+        return values.astype(np.float32) @ self._bands
+
     def _share_left(self) -> np.ndarray:
         """`c`, (band,)."""
         alone = self.removed.sum(axis=1) > OTHERS_ALONE * self.kept.sum(axis=1)
         return (alone @ self.kept) / ((alone + DOUBT) @ self.removed)
+
+    def _likeness(self, others: Sequence["FilteredTrack"]) -> np.ndarray:
+        """`L`, (frame,)."""
+        weights = (self.kept.mean(axis=0) * self.removed.mean(axis=0)) ** -0.5  # all bands alike
+        products = np.array([np.sqrt(self.kept * self.removed), self.kept, self.removed]) @ weights
+        both, kept, removed = smooth_bins(products, ALIKE_REACH).astype(float) + TINY
+        level = self.kept.sum(axis=1)
+        loudest_other = np.max([other.kept.sum(axis=1) for other in others], axis=0)
+        return (
+            _ramp(both / np.sqrt(kept * removed), ALIKE)
+            * _ramp(self.removed.sum(axis=1) / level, FAINT_AS_BLEED)
+            * _ramp(loudest_other / level, OUTSHONE)
+        )
 
     def _room_tone(self) -> np.ndarray:
         """(band,): the mean of the quietest frames, apart from digital silence."""
@@ -81,6 +128,18 @@ class FilteredTrack:
         frames = self.kept[is_live] if is_live.any() else self.kept
         loudness = np.log(frames).mean(axis=1)
         return frames[loudness <= np.quantile(loudness, QUIET_FRAMES)].mean(axis=0)
+
+
+def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
+    return np.interp(values, ends, (0, 1))
+
+
+def _with_echo(power: np.ndarray) -> np.ndarray:
+    """(frame, band), falling no faster than a room's echo does."""
+    held = power.copy()
+    for age in range(1, ECHO_FRAMES):
+        np.maximum(held[age:], ECHO_DECAY**age * power[:-age], out=held[age:])
+    return held
 
 
 @cache

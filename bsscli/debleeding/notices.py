@@ -1,9 +1,10 @@
-"""What to tell the user about the tracks that were left as they are."""
+"""What to tell the user about odd clocks, and about the tracks that were left as they are."""
 
 from collections.abc import Iterator, Sequence
 
 from bsscli.debleeding.tracks import TrackOutcome
 from bsscli.errors import worded
+from bsscli.intake.clocks import Placement
 
 ABOUT_STATE = {
     "silent": "{name} is silent; it was left as it is.",
@@ -16,6 +17,22 @@ ABOUT_STATE = {
         "If there is bleed under its own sound, use the track from before the gate."
     ),
 }
+
+
+def about_clocks(
+    placements: Sequence[Placement], names: Sequence[str], sync: bool
+) -> Iterator[str]:
+    """Starts and speeds are no news: they are part of the result, and each twin keeps its own."""
+    for placement, name in zip(placements, names, strict=True):
+        if placement.jumps:
+            count, (first, _) = len(placement.jumps), placement.jumps[0]
+            when = f"at {first:.1f} s" if count == 1 else f"{count} times, first at {first:.1f} s"
+            yield f"{name} dropped samples {when}. This was allowed for."
+        if sync and placement.group != placements[0].group:
+            yield (
+                f"{name} shares no sound with {names[0]}, so the two could not be brought into "
+                "step by their sound. Check its timing."
+            )
 
 
 def about_tracks(tracks: Sequence[TrackOutcome], microphones: int) -> Iterator[str]:

@@ -8,7 +8,6 @@ from bsscli.debleeding.fitting import fit_paths
 from bsscli.debleeding.gain import FilteredTrack
 from bsscli.debleeding.paths import Paths
 from bsscli.debleeding.sound import Sound
-from bsscli.intake.own_microphones import round_trips
 from bsscli.progress import OnProgress
 from bsscli.recipe.method import Method
 from bsscli.recipe.stages import StageReport
@@ -18,7 +17,7 @@ OWN_FRAMES = 4  # the fewest that it must fill
 OWN_LOUDNESS = 0.25  # of the track's loud moments, which its own sound must reach
 # Two tracks hear the same sounds if the round trip between them is strong, or takes no time
 # although one of them hears everything late.
-STRONG_TRIP, FAINT_TRIP = -5, -20  # dB
+STRONG_TRIP, FAINT_TRIP = -5, -16  # dB
 INSTANT = 0.0013  # seconds
 WORTHWHILE_FALL = 1.0  # dB; less is what filters gain by chance
 NEGLIGIBLE_BLEED = 1e-5  # of the track's power
@@ -67,7 +66,7 @@ def _are_second_hand(paths: Paths, lag: np.ndarray, sample_rate: int) -> np.ndar
     Such is a room microphone beside a shared one. Together the two can tell the sharers apart,
     and one of those would be taken out of their own track.
     """
-    gains, delays = round_trips(paths.mixing, sample_rate)
+    gains, delays = paths.round_trips(sample_rate)
     is_echo = (gains > FAINT_TRIP) & (delays < INSTANT) & (lag > INSTANT)
     is_later = (lag > 0) | ((lag == 0) & np.tri(len(lag), k=-1, dtype=bool))
     return (is_echo | (is_later & (gains > STRONG_TRIP))).any(axis=1)

@@ -13,6 +13,7 @@ from bsscli.dsp.stft import Stft, quick_size
 from bsscli.kernels import matrices
 from bsscli.kernels.threads import parallel_map
 
+TRIP_HERTZ = 4000  # round trips are measured in the four octaves or so below this
 BLOCK_WINDOWS = 4  # the FFT of a convolution is this many times as long as its filter
 
 
@@ -33,6 +34,20 @@ class Paths:
     def spill_into(self, tracks: np.ndarray, samples: np.ndarray) -> np.ndarray:
         """Nearly the same for some `tracks`, without a look at what those hold themselves."""
         return convolve((self.mixing - self._identity)[tracks], samples)
+
+    def round_trips(self, sample_rate: int) -> tuple[np.ndarray, np.ndarray]:
+        """The gain in dB and the delay in seconds of `H[n, k] H[k, n]`: both (track, track).
+
+        The tracks' gains and time offsets cancel in it. With a microphone each it is weak and long.
+        """
+        bin_hertz = sample_rate / self.stft.fft_size
+        high = min(round(TRIP_HERTZ / bin_hertz), self.stft.bins)
+        band = self.mixing[..., high // 20 : high]
+        trips = band * band.swapaxes(0, 1)
+        size = abs(trips) + 1e-30
+        lags = np.fft.fftfreq(4 * band.shape[2], bin_hertz)
+        peaks = [abs(np.fft.ifft(row, len(lags))).argmax(axis=1) for row in trips / size]
+        return 20 * np.log10(np.median(size, axis=2)), lags[np.array(peaks)]
 
     @property
     def _identity(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The pass along the take: in each stretch, renew the paths, filter, and apply the gain."""
 
 import math
-from contextvars import Context
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from bsscli.recording import Recording
 STRETCH_SECONDS = 45
 FADE_SECONDS = 0.25
 SHORTEST_SILENCE = 32  # samples
+
+Item = TypeVar("Item")
 
 
 class Bleed(View):
@@ -64,20 +66,37 @@ class Bleed(View):
         if self.stretch < self.length:  # else the first fit has heard all that there is
             self._paths = renew_paths(self._paths, filled, self._allowed, self._options.method)
         removed = self._paths.bleed(filled.samples)
+        del filled
+        return self._with_gain(sound.samples, removed)
+
+    def _with_gain(self, samples: np.ndarray, removed: np.ndarray) -> np.ndarray:
+        """`removed`, which the filters found, changed in place to all that is to go."""
+        every = range(self.channels)
+        is_open = [_is_live(samples[:, n]) & self._allowed[n].any() for n in every]
+        tracks = parallel_map(
+            lambda n: FilteredTrack(samples[:, n], removed[:, n] * is_open[n], self.sample_rate),
+            every,
+        )
+        gains = parallel_map(
+            lambda n: tracks[n].gain(self._options.strength, _others(tracks, n)), every
+        )
 
         def finish(n: int) -> None:
-            is_live = _is_live(sound.samples[:, n])
-            track = FilteredTrack(sound.samples[:, n], removed[:, n] * is_live, self.sample_rate)
-            gain = track.gain(self._options.strength)
-            fall = track.fall(gain)
+            track, fall = tracks[n], tracks[n].fall(gains[n])
             # A stretch that would come out louder is better left as it was.
-            removed[:, n] = track.all_removed(gain) * is_live if fall > 0 else 0
-            self._falls[n].append((max(fall, 0), track.removed.sum()))
+            if fall > 0 and is_open[n].any():
+                false_share = track.false_share(_others(tracks, n), _others(gains, n))
+                removed[:, n] = track.all_removed(gains[n], false_share) * is_open[n]
+                self._falls[n].append((fall, track.removed.sum()))
+            else:
+                removed[:, n] = 0
 
-        has_bleed = self._allowed.any(axis=1)
-        parallel_map(lambda n: Context().run(finish, n), np.flatnonzero(has_bleed).tolist())
-        removed[:, ~has_bleed] = 0
+        parallel_map(finish, every)
         return removed
+
+
+def _others(items: list[Item], index: int) -> list[Item]:
+    return items[:index] + items[index + 1 :]
 
 
 def _is_live(signal: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From the files of one take to their cleaned twins. Files and arrays both come this way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from bsscli.debleeding.cleaning import Cleaning, clean_tracks
 from bsscli.debleeding.levels import Levels, cell_length, is_gated, measure_levels
-from bsscli.debleeding.notices import about_tracks
+from bsscli.debleeding.notices import about_clocks, about_tracks
 from bsscli.debleeding.options import DebleedOptions
 from bsscli.debleeding.tracks import Track, TrackOutcome, chosen_tracks, list_tracks
 from bsscli.dsp.views import Picked, View
@@ -16,8 +16,11 @@ from bsscli.intake.clocks import synchronise
 from bsscli.intake.clocks.linking import Clock
 from bsscli.intake.clocks.timeline import Placement, Timeline
 from bsscli.progress import OnProgress, ignore_progress
+from bsscli.recipe.denoising import about_denoising, denoise_tracks
 from bsscli.recipe.stages import StageReport
 from bsscli.recording import Recording
+
+NOISE_CHECK_SECONDS = 20  # in which to see whether the denoiser takes too much
 
 
 @dataclass(frozen=True)
@@ -67,19 +70,25 @@ def clean_take(
     for n, track in enumerate(live):
         state = cleaning.states.get(n, "nobody's")
         outcomes[track.number] = track.outcome(state, cleaning.falls.get(n))
+    notices = [
+        *about_clocks(timeline.placements, names, options.sync),
+        *about_tracks(outcomes, cleaning.microphones),
+    ]
     files = []
-    for file, recording in enumerate(recordings):
+    for file, untouched in enumerate(recordings):
         if options.sync:
             columns = [track.number for track in tracks if track.file == file]
-            recording = Picked(timeline.together(timeline.spans[0]), columns)
-        cleaned = _cleaned(recording, file, timeline, live, cleaning, options)
-        files.append(
-            CleanedFile(cleaned, recording, timeline.placements[file], timeline.clocks[file])
-        )
+            untouched = Picked(timeline.together(timeline.spans[0]), columns)
+        cleaned = _without_bleed(untouched, file, timeline, live, cleaning, options.sync)
+        if options.denoise and (own := [track.channel for track in live if track.file == file]):
+            cleaned, warnings = _without_noise(cleaned, own, names[file])
+            notices += warnings
+        placement, clock = timeline.placements[file], timeline.clocks[file]
+        files.append(CleanedFile(cleaned, untouched, placement, clock))
     return CleanedTake(
         files=files,
         tracks=outcomes,
-        notices=[*timeline.notices, *about_tracks(outcomes, cleaning.microphones)],
+        notices=notices,
         settings=_settings(options, chosen, cleaning),
         stages=cleaning.stages,
     )
@@ -111,35 +120,53 @@ def _on_common_clock(own_levels: dict[Track, np.ndarray], timeline: Timeline) ->
     return Levels.of(np.array(rows), np.array([*map(is_gated, own_levels.values())]), cell)
 
 
-def _cleaned(
+def _without_bleed(
     recording: Recording,
     file: int,
     timeline: Timeline,
     live: list[Track],
     cleaning: Cleaning,
-    options: DebleedOptions,
+    sync: bool,
 ) -> Recording:
     """Only the bleed is resampled to the file's clock, so that the file's own sound need not be."""
     for removal in cleaning.removals:
         tracks = [live[n] for n in removal.tracks]
         if own := [column for column, track in enumerate(tracks) if track.file == file]:
-            clock = 0 if options.sync else file
-            bleed = timeline.on_own_clock(Picked(removal.bleed, own), clock, timeline.whole)
-            recording = _Without(recording, bleed, [tracks[column].channel for column in own])
+            bleed = Picked(removal.bleed, own)
+            on_clock = timeline.on_own_clock(bleed, 0 if sync else file, timeline.whole)
+            channels = [tracks[column].channel for column in own]
+            recording = _Amended(recording, channels, on_clock, np.subtract)
     return recording
 
 
-class _Without(View):
-    """A recording, less `removed` in some of its channels."""
+def _without_noise(
+    recording: Recording, channels: list[int], name: str
+) -> tuple[Recording, list[str]]:
+    noisy = Picked(recording, channels)
+    denoised = denoise_tracks(noisy)
+    middle, reach = recording.length // 2, NOISE_CHECK_SECONDS * recording.sample_rate // 2
+    span = max(middle - reach, 0), min(middle + reach, recording.length)
+    warnings = about_denoising(noisy.read(*span), denoised.read(*span), name)
+    return _Amended(recording, channels, denoised, lambda _, new: new), warnings
 
-    def __init__(self, recording: Recording, removed: Recording, channels: list[int]) -> None:
+
+class _Amended(View):
+    """A recording in which some channels become `combine(theirs, other's)`."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        channels: list[int],
+        other: Recording,
+        combine: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> None:
         super().__init__(recording)
-        self._removed, self._columns = removed, channels
+        self._columns, self._other, self._combine = channels, other, combine
 
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = np.array(self.recording.read(start, stop), order="F")
-        for column, removed in zip(self._columns, self._removed.read(start, stop).T, strict=True):
-            samples[:, column] -= removed
+        for column, other in zip(self._columns, self._other.read(start, stop).T, strict=True):
+            samples[:, column] = self._combine(samples[:, column], other)
         return samples
 
 

@@ -1,47 +1,58 @@
 """Whether each source has a microphone of its own, as in a podcast or a band.
 
-Take two sources, each with the microphone that favours it. Multiply the path from the first
-microphone to the second, which the first source takes, by the path back, which the second source
-takes. The microphones' gains, polarities and time offsets cancel in this *round trip*. With a
-microphone each it is both weak and long. In an array it is strong, and in a coincident pair,
-whose capsules differ only in their aim, it takes no time.
+Between two such microphones, nearly every sound is much louder at one of them, and reaches that
+one first. An array lacks the difference in level. A coincident pair, whose capsules differ only
+in their aim, lacks the difference in time. Both are taken between the sounds that favour one
+microphone and those that favour the other, so gains, polarities and time offsets cancel.
 """
+
+from itertools import combinations
 
 import numpy as np
 
-BAND = (200, 4000)  # Hz
-WEAK = -9  # dB
-LONG = 0.0018  # seconds: microphones 30 cm apart
+from bsscli.dsp.filters import peak_gain
+from bsscli.dsp.stft import Stft, quick_size
+
+WINDOW_SECONDS = 0.064
+HIGHEST_HERTZ = 4000
+MOST_MICROPHONES = 6  # that are looked at; the pairs grow with its square
+FAVOURED = 4  # times the other microphone's power
+CLEAR_PEAK = 0.25  # of at most 1; unrelated sound stays below
+LEVEL_GAP = 12  # dB
+TIME_GAP = 0.0017  # seconds: there and back between microphones 30 cm apart
 
 
-def round_trips(mixing: np.ndarray, sample_rate: int) -> tuple[np.ndarray, np.ndarray]:
-    """The gain in dB and the delay in seconds between each two microphones.
+def has_own_microphones(samples: np.ndarray, sample_rate: int) -> bool:
+    """Whether a (sample, channel) excerpt looks like one microphone for each source."""
+    window = quick_size(WINDOW_SECONDS * sample_rate)
+    stft, bins = Stft(window, window // 2, window), round(HIGHEST_HERTZ * WINDOW_SECONDS)
+    spectra = []
+    for channel in samples.T[:MOST_MICROPHONES]:
+        spectrum = stft.analyse(channel[:, None] / peak_gain(channel))[0, :, 2:bins]
+        spectra.append(spectrum / (spectrum.std() + 1e-20))
+    apart: set[int] = set()
+    for m, k in combinations(range(len(spectra)), 2):
+        level, time = _gaps(spectra[m], spectra[k], sample_rate / window)
+        if level > LEVEL_GAP and time > TIME_GAP:
+            apart |= {m, k}
+    return len(apart) > len(spectra) / 2
 
-    `mixing` is (microphone, source, bin), and source n is the one that microphone n favours.
+
+def _gaps(first: np.ndarray, second: np.ndarray, bin_hertz: float) -> tuple[float, float]:
+    """In dB and in seconds, between the cells that favour each of two (frame, bin) spectra.
+
+    The time is NaN where either side has no clear delay.
     """
-    count, _, bins = mixing.shape
-    low, high = (min(round(2 * hertz / sample_rate * (bins - 1)), bins) for hertz in BAND)
-    band = mixing[..., min(low, high // 2) : high]
-    paths = band / (band.diagonal().T + 1e-30)
-    trips = paths * paths.swapaxes(0, 1)
-    gains = 20 * np.log10(np.median(abs(trips), axis=2) + 1e-30)
-    size = 4 * band.shape[2]
-    lags = np.fft.fftfreq(size, sample_rate / 2 / (bins - 1))
-    peaks = [abs(np.fft.ifft(row / (abs(row) + 1e-30), size)).argmax(axis=1) for row in trips]
-    return gains, lags[np.reshape(peaks, (count, count))]
-
-
-def has_own_microphones(mixing: np.ndarray, sample_rate: int) -> bool:
-    """Whether a fitted `mixing`, (microphone, source, bin), looks like a microphone each."""
-    # Each source's share of each microphone, by the bins' median so that any scale cancels.
-    magnitude = np.log(abs(mixing) + 1e-30)
-    favour = np.median(magnitude - magnitude.mean(axis=0), axis=2)
-    favour -= favour.mean(axis=1, keepdims=True)
-    homes = favour.argmax(axis=0)
-    # One source for each home: a spare output, or a second sharer, has nothing to add.
-    sources = [np.where(homes == home, favour[home], -np.inf).argmax() for home in np.unique(homes)]
-    if len(sources) < 2:
-        return False
-    gains, delays = round_trips(mixing[np.ix_(homes[sources], sources)], sample_rate)
-    is_apart = (gains < WEAK) & (delays > LONG)
-    return bool(is_apart[np.triu_indices(len(sources), 1)].mean() > 1 / 2)
+    powers = np.square(abs(first)) + 1e-12, np.square(abs(second)) + 1e-12
+    ratio, weights = powers[0] / powers[1], np.sqrt(powers[0] + powers[1])
+    decibels, cross = 10 * np.log10(ratio), second * first.conj() / weights
+    lags = np.fft.fftfreq(4 * cross.shape[1], bin_hertz)
+    levels, delays = [], []
+    for sign in (1, -1):
+        on_this_side = weights * (sign * decibels > 0)
+        levels.append((on_this_side * decibels).sum() / (on_this_side.sum() + 1e-20))
+        total = cross.sum(axis=0, where=ratio**sign > FAVOURED)
+        correlation = abs(np.fft.ifft(total / (abs(total) + 1e-20), len(lags), norm="forward"))
+        is_clear = correlation.max() > CLEAR_PEAK * len(total)
+        delays.append(lags[correlation.argmax()] if is_clear else np.nan)
+    return levels[0] - levels[1], delays[0] - delays[1]
