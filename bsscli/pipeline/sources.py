@@ -1,0 +1,127 @@
+"""How many sources to fit, and the fit itself when they outnumber the microphones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bsscli.dsp.processors import Separator
+from bsscli.dsp.spans import cut, merged_spans
+from bsscli.errors import option
+from bsscli.intake.excerpt import LONGEST_SECONDS, Excerpt, join_stretches
+from bsscli.options import Options
+from bsscli.pipeline.inspecting import Intake
+from bsscli.progress import OnProgress
+from bsscli.recipe.counting import count_sources, telling_moments
+from bsscli.recipe.crowd.fitting import FULL_RANK_NAME, fit_spatial_model
+from bsscli.recipe.crowd.following import follow, renewed_spans
+from bsscli.recipe.method import DEFAULT_ALGO
+from bsscli.recipe.sightings import Sightings, find_sightings
+from bsscli.recipe.stages import StageReport
+from bsscli.recording import ArrayRecording
+
+# The most samples in a crowd's excerpt, times the channels and times the sources.
+CHANNEL_BUDGET, SOURCE_BUDGET = 2**23, 3 * 2**22
+PIECE_SECONDS = 1.5
+
+
+@dataclass(frozen=True)
+class CrowdFit:
+    separator: Separator
+    stages: tuple[StageReport, ...]
+    settings: dict[str, Any]
+    notices: list[str]
+
+
+def settle_sources(
+    intake: Intake, options: Options, on_progress: OnProgress
+) -> tuple[Intake, Options, list[str]]:
+    """Count them if asked to, and see that the excerpt holds all of a crowd. Gives notices too."""
+    mixture, sightings, notices = intake.mixture, None, []
+    if options.count_sources:
+        sightings = find_sightings(mixture, on_progress=on_progress)
+        sources = count_sources(sightings).sources
+        notices.append(f"Counted {_sources(sources)}.")
+        if sources > mixture.channels and options.method.preset == "paper":
+            sources = mixture.channels
+            notices[0] += f" {option('preset', 'paper')} separates only one for each microphone."
+        options = replace(options, sources=sources)
+    if options.sources and options.sources > mixture.channels:
+        excerpt = _crowd_excerpt(intake, options.sources, sightings, on_progress)
+        intake = replace(intake, excerpt=excerpt)
+    return intake, options, notices
+
+
+def _crowd_excerpt(
+    intake: Intake, sources: int, sightings: Sightings | None, on_progress: OnProgress
+) -> Excerpt:
+    """Part of the usual excerpt, and each voice where it is heard best.
+
+    The usual one looks for directions that it lacks, but a crowd soon fills them all.
+    """
+    mixture, usual = intake.mixture, intake.excerpt
+    budget = min(
+        LONGEST_SECONDS * mixture.sample_rate,
+        CHANNEL_BUDGET // mixture.channels,
+        SOURCE_BUDGET // sources,
+    )
+    if len(usual.samples) <= budget and not usual.is_selection:
+        return usual
+    piece = min(round(PIECE_SECONDS * mixture.sample_rate), budget // (2 * sources))
+    pieces = cut(usual.stretches, piece)
+    sightings = sightings or find_sightings(mixture, on_progress=on_progress)
+    whole = range(mixture.length)
+    telling = [whole[max(0, t - piece // 2) :][:piece] for t in telling_moments(sightings, sources)]
+    chosen: list[range] = []
+    for stretch in (*pieces[:: -(-3 * len(usual.samples) // budget)], *telling, *pieces):
+        wider = merged_spans([*chosen, stretch])
+        if sum(map(len, wider)) > budget:
+            break
+        chosen = wider
+    return replace(
+        usual, samples=join_stretches(mixture, chosen), stretches=chosen, is_selection=True
+    )
+
+
+def fit_crowd(intake: Intake, options: Options, sources: int, on_progress: OnProgress) -> CrowdFit:
+    mixture, method, rate = intake.mixture, options.method, intake.mixture.sample_rate
+    model, stages = fit_spatial_model(
+        intake.excerpt.samples, rate, method, sources=sources, on_progress=on_progress
+    )
+    ignored = method.name != DEFAULT_ALGO or method.params or method.update
+    notices = [
+        f"There are more sources ({sources}) than microphones ({mixture.channels}), so they were "
+        "separated by a full-rank spatial model and a Wiener filter"
+        + (f"; {option('algo')} and its settings have no say in that." if ignored else ".")
+    ]
+    if options.motion != "still":
+        everywhere = options.motion == "moving"
+        model = follow(model, mixture, everywhere=everywhere, on_progress=on_progress)
+    spans = renewed_spans(model, mixture.length)
+    if spans and options.motion == "auto":
+        seconds = sum(map(len, spans)) / rate
+        notices.append(f"Something moved, and the model follows it for {seconds:.0f} s in all.")
+    changes = [
+        {"kind": "glide", "start": round(span.start / rate, 2), "end": round(span.stop / rate, 2)}
+        for span in spans
+    ]
+    settings = {"algo": FULL_RANK_NAME, "params": {}, "motion": options.motion, "changes": changes}
+    return CrowdFit(model, stages, settings, notices)
+
+
+def about_count(intake: Intake, stems: int) -> Iterator[str]:
+    """Only the excerpt is heard, which keeps this cheap."""
+    mixture = intake.mixture
+    excerpt = ArrayRecording(intake.excerpt.samples, mixture.sample_rate)
+    count = count_sources(find_sightings(excerpt))
+    # Of many who talk at once before few microphones, some are easily missed.
+    if count.is_clearly_above(stems) or (
+        stems <= mixture.channels and count.is_clearly_below(stems)
+    ):
+        yield (
+            f"It sounds like {_sources(count.sources)}, not {stems}. If so, "
+            f"{option('sources', count.sources)} or {option('sources', 'auto')} should do better."
+        )
+
+
+def _sources(count: int) -> str:
+    return f"{count} source{'s' * (count != 1)}"

@@ -1,0 +1,96 @@
+"""Given the sources' covariances: who is heard when, and how loudly.
+
+Everything here works on whitened spectra of the lead band, (component, frame, bin).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsscli.dsp.covariance import spatial_covariance
+from bsscli.dsp.filters import filter_spectra
+from bsscli.kernels.spatial import blur
+from bsscli.methods.spatial.angular_mixture import AngularMixture, expect
+from bsscli.methods.spatial.full_rank import FullRank
+
+MOST_COMPONENTS = 6  # of many microphones; the work grows with the cube
+PRIOR_BANDS = 64  # 125 Hz each, in the usual lead band
+PRIOR_FLOOR = 1e-5  # so that no source is ruled out for good
+LOCAL_SHARE = 0.5  # of a prior that comes from the bands nearby rather than the whole frame
+PRIOR_ROUNDS = 2
+TREBLE_GUIDES = 16  # the top bands, whose priors serve for all that lies above
+NEIGHBOUR_WEIGHT = np.float32(1 / 6)
+POWER_FLOOR = np.float32(1e-9)  # of a bin's mean power
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """Each bin's strongest components at power 1. Float32 is then enough for close microphones."""
+
+    forward: np.ndarray  # (component, channel, bin)
+    back: np.ndarray  # (channel, component, bin)
+
+    @classmethod
+    def of(cls, spectra: np.ndarray) -> "Whitening":
+        powers, directions = np.linalg.eigh(spatial_covariance(spectra).transpose(2, 0, 1))
+        powers = powers + 1e-7 * powers[:, -1:] + 1e-12 * powers.mean() + 1e-30
+        levels = np.sqrt(powers[:, None, -MOST_COMPONENTS:])
+        directions = directions[:, :, -MOST_COMPONENTS:]
+        return cls((directions.conj() / levels).T, (directions * levels).transpose(1, 2, 0))
+
+    @property
+    def bins(self) -> int:
+        return self.forward.shape[2]
+
+    def apply(self, spectra: np.ndarray) -> np.ndarray:
+        """Bins above its own are dropped."""
+        return filter_spectra(self.forward, spectra[:, :, : self.bins])
+
+
+def shared_priors(posteriors: np.ndarray, local_share: float = LOCAL_SHARE) -> np.ndarray:
+    """A source is likely where it has the frame's other bins, and above all those nearby.
+
+    This ties the bins together, so that a source keeps its place in all of them.
+    """
+    bins = posteriors.shape[2]
+    bands = min(PRIOR_BANDS, bins)
+    sums = np.add.reduceat(posteriors, -(-np.arange(bands) * bins // bands), axis=2)
+    padded = np.pad(sums, ((0, 0), (0, 0), (1, 1)), "edge")
+    nearby, overall = padded[..., :-2] + 2 * sums + padded[..., 2:], sums.sum(axis=2, keepdims=True)
+    nearby *= local_share / (nearby.sum(axis=0) + 1e-20)
+    return nearby + overall * ((1 - local_share) / bins) + PRIOR_FLOOR
+
+
+def even_priors(sources: int) -> np.ndarray:
+    return np.full((sources, 1, 1), 1 / sources, np.float32)
+
+
+def with_priors(spectra: np.ndarray, covariances: np.ndarray) -> AngularMixture:
+    """The mixture that has these covariances, with priors found in each frame alone."""
+    model = AngularMixture(covariances, even_priors(len(covariances)))
+    for _ in range(PRIOR_ROUNDS):
+        # Squaring gets in a few rounds to where EM would take many.
+        priors = shared_priors(expect(spectra, model).posteriors) ** 2
+        model = AngularMixture(covariances, priors / priors.sum(axis=0))
+    return model
+
+
+def with_powers(spectra: np.ndarray, model: AngularMixture) -> FullRank:
+    """The full-rank model that starts where the mixture ends."""
+    return blurred(FullRank(model.covariances, expect(spectra, model, powers=True).powers))
+
+
+def blurred(model: FullRank) -> FullRank:
+    """In place. One point cannot tell the powers of more sources than it has channels."""
+    blur(model.powers, NEIGHBOUR_WEIGHT, POWER_FLOOR)
+    return model
+
+
+def treble_of(spectra: np.ndarray, lead_bins: int, bins: int) -> np.ndarray:
+    """The bins above the lead band. Wavelengths are short there, so they need no whitening."""
+    return np.ascontiguousarray(spectra[:MOST_COMPONENTS, :, lead_bins : lead_bins + bins])
+
+
+def treble_priors(priors: np.ndarray) -> np.ndarray:
+    top = priors[:, :, -TREBLE_GUIDES:].sum(axis=2, keepdims=True)
+    return top / top.sum(axis=0)

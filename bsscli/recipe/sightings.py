@@ -1,0 +1,130 @@
+"""Moments at which one source has a recording to itself, and how the microphones then hear it.
+
+A frame's *signature* is the mean of `x xᴴ / |x|²` in each of some narrow bands, over the bins where
+sound sets in: those hold more of the direct sound than of its echo. A *sighting* is the mean
+signature of a few frames, within a two-second *look*, that are strong and agree with one another.
+Nothing is assumed of where the microphones stand or which way they face.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsscli.dsp.stft import Stft, quick_size
+from bsscli.methods.spatial.hermitian import pack, unpack
+from bsscli.progress import OnProgress, ignore_progress
+from bsscli.recording import Recording
+
+FRAME_SECONDS = 0.064
+BAND_BINS = 8  # 125 Hz: narrow enough for microphones a metre apart
+MOST_BANDS = 64  # so up to 8 kHz
+MOST_CHANNELS = 4
+NOISE_QUANTILE = 0.1  # of a bin's power over time
+ABOVE_NOISE = 4.0  # in power, for a bin to count
+LOOK_FRAMES = 64  # looks overlap by half
+LOOKS_AT_ONCE = 20
+MEMBERS = 8  # frames in a sighting
+PER_LOOK = 3  # sightings
+ECHO_LOADING = 0.3  # keeps whitening from raising what the echo lacks without bound
+THIN_BAND = 0.15  # a band with this share of its bins counted gets half its full length
+
+
+@dataclass(frozen=True)
+class Sightings:
+    signatures: np.ndarray  # (look, sighting, band, entry): 0 for sound from all around
+    moments: np.ndarray  # (look, sighting, member): the sample in the middle of each frame
+
+
+def find_sightings(
+    recording: Recording, per_look: int = PER_LOOK, on_progress: OnProgress = ignore_progress
+) -> Sightings:
+    window = quick_size(max(FRAME_SECONDS * recording.sample_rate, 4 * BAND_BINS))
+    stft = Stft(window, window // 2, window)
+    channels = np.linspace(0, recording.channels - 1, min(recording.channels, MOST_CHANNELS))
+    half_look = LOOK_FRAMES // 2 * stft.hop
+    signatures, moments, echoes = [], [], []
+    for start in range(0, max(1, recording.length - half_look), LOOKS_AT_ONCE * half_look):
+        stop = min(start + (LOOKS_AT_ONCE + 1) * half_look + stft.hop, recording.length)
+        samples = recording.read(start, stop)[:, channels.astype(int)]
+        frames, echo = _frame_signatures(stft.analyse_inside(samples))
+        members = _agreeing_frames(frames, per_look)
+        signatures.append(frames[members].mean(axis=2))
+        moments.append(start + (members + 1) * stft.hop)
+        echoes.append(echo)
+        on_progress("Listening for sources", stop, recording.length)
+    whitened = _whitened(np.concatenate(signatures), np.sum(echoes, axis=0))
+    weights = _trace(whitened)
+    whitened = _directional_part(whitened)
+    whitened /= weights + THIN_BAND
+    return Sightings(whitened, np.concatenate(moments))
+
+
+def _frame_signatures(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Packed: (frame, band, entry) where sound sets in, and (band, entry) for all the rest."""
+    bands = min(spectra.shape[2] // BAND_BINS, MOST_BANDS)
+    spectra = spectra[:, :, BAND_BINS : bands * BAND_BINS]  # the lowest band is mostly rumble
+    power = np.square(abs(spectra)).sum(axis=0) + np.float32(1e-20)
+    sounding = power[power.max(axis=1) > 1e-12 * power.max()][::4]  # digital silence has no noise
+    by_band = sounding.reshape(len(sounding), -1, BAND_BINS).mean(axis=2)
+    counted = power > ABOVE_NOISE * np.quantile(by_band, NOISE_QUANTILE, axis=0).repeat(BAND_BINS)
+    counted[1:] &= power[1:] > power[:-1]
+    rest = band_means(spectra[:, ::4], ~counted[::4] / power[::4])
+    return band_means(spectra, counted / power), rest.sum(axis=0)
+
+
+def band_means(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Of `weights * x xᴴ`. Re + Im of `a conj(b)` is the real dot product of `(1 - i) a` and b."""
+    channels, frames, _ = spectra.shape
+    left, right = (
+        values.view(np.float32).reshape(channels, frames, -1, 2 * BAND_BINS).transpose(1, 2, 0, 3)
+        for values in (spectra * (weights * np.complex64((1 - 1j) / BAND_BINS)), spectra)
+    )
+    return np.einsum("tbik,tbjk->tbij", left, right).reshape(frames, -1, channels**2)
+
+
+def _agreeing_frames(frames: np.ndarray, per_look: int) -> np.ndarray:
+    """(look, sighting, member). Each sighting is found in what those before it leave over."""
+    vectors = _directional_part(frames).reshape(len(frames), -1)
+    size = min(LOOK_FRAMES, len(frames))
+    count = min(MEMBERS, max(1, size // 4))
+    firsts = np.arange(0, max(1, len(frames) - LOOK_FRAMES // 2), LOOK_FRAMES // 2)
+    firsts = firsts.clip(max=len(frames) - size)
+    agreement = np.array([vectors[t : t + size] @ vectors[t : t + size].T for t in firsts])
+    apart = abs(np.arange(size) - np.arange(size)[:, None]) > 1  # overlapping frames always agree
+    looks, found = np.arange(len(firsts))[:, None], []
+    for _ in range(per_look):
+        evidence = agreement * apart
+        members = np.sort(evidence)[:, :, -count:].sum(axis=2).argmax(axis=1, keepdims=True)
+        for _ in range(3):
+            members = evidence[looks, members].sum(axis=1).argsort()[:, -count:]
+        found.append(firsts[:, None] + members)
+        along = agreement[looks, members].mean(axis=1)
+        length = abs(along[looks, members].mean(axis=1)) + 1e-12
+        agreement -= along[:, :, None] * (along / length[:, None])[:, None]
+    return np.stack(found, axis=1)
+
+
+def _whitened(signatures: np.ndarray, echo: np.ndarray) -> np.ndarray:
+    """As microphones would hear them that shared no echo or noise. Each keeps its trace."""
+    identity = _identity(echo)
+    echo = echo * (identity.sum() / (_trace(echo) + 1e-20))
+    values, vectors = np.linalg.eigh(unpack(echo.T).transpose(2, 0, 1))
+    whitener = (vectors / np.sqrt(values + ECHO_LOADING)[:, None]) @ vectors.conj().swapaxes(1, 2)
+    units = unpack(np.eye(len(identity))).transpose(2, 0, 1)[:, None]
+    mapping = pack((whitener @ units @ whitener).transpose(0, 2, 3, 1))  # (entry, entry, band)
+    whitened = np.einsum("lsbp,pqb->lsbq", signatures, mapping, optimize=True)
+    whitened *= _trace(signatures) / (_trace(whitened) + 1e-20)
+    return whitened
+
+
+def _directional_part(packed: np.ndarray) -> np.ndarray:
+    identity = _identity(packed)
+    return packed - _trace(packed) * (identity / identity.sum())
+
+
+def _trace(packed: np.ndarray) -> np.ndarray:
+    return packed @ _identity(packed)[:, None]
+
+
+def _identity(packed: np.ndarray) -> np.ndarray:
+    return np.eye(round(packed.shape[-1] ** 0.5), dtype=np.float32).ravel()
