@@ -1,10 +1,8 @@
-"""How many sources to fit, and the fit itself when they outnumber the microphones."""
+"""How many sources to fit, and an excerpt in which all of them are heard."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
-from bsscli.dsp.processors import Separator
 from bsscli.dsp.spans import cut, merged_spans
 from bsscli.errors import option
 from bsscli.intake.excerpt import LONGEST_SECONDS, Excerpt, join_stretches
@@ -12,24 +10,12 @@ from bsscli.options import Options
 from bsscli.pipeline.inspecting import Intake
 from bsscli.progress import OnProgress
 from bsscli.recipe.counting import count_sources, telling_moments
-from bsscli.recipe.crowd.fitting import FULL_RANK_NAME, fit_spatial_model
-from bsscli.recipe.crowd.following import follow, renewed_spans
-from bsscli.recipe.method import DEFAULT_ALGO
 from bsscli.recipe.sightings import Sightings, find_sightings
-from bsscli.recipe.stages import StageReport
 from bsscli.recording import ArrayRecording
 
 # The most samples in a crowd's excerpt, times the channels and times the sources.
 CHANNEL_BUDGET, SOURCE_BUDGET = 2**23, 3 * 2**22
 PIECE_SECONDS = 1.5
-
-
-@dataclass(frozen=True)
-class CrowdFit:
-    separator: Separator
-    stages: tuple[StageReport, ...]
-    settings: dict[str, Any]
-    notices: list[str]
 
 
 def settle_sources(
@@ -80,32 +66,6 @@ def _crowd_excerpt(
     return replace(
         usual, samples=join_stretches(mixture, chosen), stretches=chosen, is_selection=True
     )
-
-
-def fit_crowd(intake: Intake, options: Options, sources: int, on_progress: OnProgress) -> CrowdFit:
-    mixture, method, rate = intake.mixture, options.method, intake.mixture.sample_rate
-    model, stages = fit_spatial_model(
-        intake.excerpt.samples, rate, method, sources=sources, on_progress=on_progress
-    )
-    ignored = method.name != DEFAULT_ALGO or method.params or method.update
-    notices = [
-        f"There are more sources ({sources}) than microphones ({mixture.channels}), so they were "
-        "separated by a full-rank spatial model and a Wiener filter"
-        + (f"; {option('algo')} and its settings have no say in that." if ignored else ".")
-    ]
-    if options.motion != "still":
-        everywhere = options.motion == "moving"
-        model = follow(model, mixture, everywhere=everywhere, on_progress=on_progress)
-    spans = renewed_spans(model, mixture.length)
-    if spans and options.motion == "auto":
-        seconds = sum(map(len, spans)) / rate
-        notices.append(f"Something moved, and the model follows it for {seconds:.0f} s in all.")
-    changes = [
-        {"kind": "glide", "start": round(span.start / rate, 2), "end": round(span.stop / rate, 2)}
-        for span in spans
-    ]
-    settings = {"algo": FULL_RANK_NAME, "params": {}, "motion": options.motion, "changes": changes}
-    return CrowdFit(model, stages, settings, notices)
 
 
 def about_count(intake: Intake, stems: int) -> Iterator[str]:

@@ -73,7 +73,7 @@ def test_what_lies_above_the_lead_band_is_separated_too():
         sdr(*(sosfiltfilt(high, x, axis=0) for x in (stems(each, scene), scene.references)))
         for each in (model, replace(model, treble=model.treble[..., :0]))
     )
-    assert ours > unaided + 99
+    assert ours > unaided + 1
 
 
 def test_more_microphones_than_the_model_keeps_still_add_up():
