@@ -14,6 +14,7 @@ from bsscli.intake.limits import chosen_channels
 from bsscli.options import Options
 from bsscli.pipeline.inspecting import Intake
 from bsscli.progress import OnProgress, ignore_progress
+from bsscli.recipe.crowd.tracking import fit_crowd
 from bsscli.recipe.dereverberation import dereverberate
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import check_fits
@@ -49,20 +50,32 @@ def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
     mixture: Recording = intake.mixture
     excerpt, rate = intake.excerpt, mixture.sample_rate
     sources = options.sources or mixture.channels
-    check_fits(options.method, rate, mixture.length, mixture.channels, sources)
+    check_fits(
+        options.method, rate, mixture.length, mixture.channels, min(sources, mixture.channels)
+    )
     if options.dereverb:
         mixture = dereverberate(mixture, on_progress)
         excerpt = replace(excerpt, samples=join_stretches(mixture, excerpt.stretches))
-    tracker = Tracker(
-        mixture=mixture,
-        excerpt=excerpt.samples,
-        excerpt_of=lambda span: _excerpt_of(intake, mixture, span),
-        method=_method_for(excerpt, rate, options.method, sources),
-        sources=sources,
-        reference=intake.reference,
-        on_progress=on_progress,
-    )
-    separator, stages, changes, notices = tracker.fit(options.motion)
+    if sources > mixture.channels:
+        tracked = fit_crowd(
+            mixture,
+            excerpt.samples,
+            options.method,
+            sources=sources,
+            motion=options.motion,
+            on_progress=on_progress,
+        )
+    else:
+        tracked = Tracker(
+            mixture=mixture,
+            excerpt=excerpt.samples,
+            excerpt_of=lambda span: _excerpt_of(intake, mixture, span),
+            method=_method_for(excerpt, rate, options.method, sources),
+            sources=sources,
+            reference=intake.reference,
+            on_progress=on_progress,
+        ).fit(options.motion)
+    separator, stages, changes, notices = tracked
     settings = _settings(options.method, sources, stages)
     settings |= {"motion": options.motion, "changes": [change._asdict() for change in changes]}
     return Fit(
@@ -99,9 +112,9 @@ def _settings(method: Method, sources: int, stages: tuple[StageReport, ...]) -> 
     last = stages[-1]
     own = next((stage for stage in reversed(stages) if stage.algo == method.name), last)
     return {
-        "algo": method.name,
+        "algo": own.algo,
         "preset": method.preset,
-        "params": method.settings,
+        "params": own.params,
         "window": last.window,
         "hop": last.hop,
         "fft_size": last.fft_size,
