@@ -6,9 +6,9 @@ import numpy as np
 
 from bsscli.kernels.jit import summing_kernel
 
-TAPS = 96
+TAPS = 64
 PHASES = 256  # fractions of a sample that have their own taps; those between are blended
-KAISER_BETA = 9.0  # with these taps, errors stay 85 dB down up to 93% of the Nyquist frequency
+KAISER_BETA = 9.0  # with these taps, errors stay 80 dB down up to 90% of the Nyquist frequency
 
 
 def interpolate(signal: np.ndarray, first: float, step: float, count: int) -> np.ndarray:

@@ -12,8 +12,8 @@ NOISE = np.random.default_rng(0).standard_normal((30_000, 2))
 
 
 def tones(positions):
-    """Up to 93% of the Nyquist frequency, at any position."""
-    frequencies = np.pi * np.array([0.01, 0.3, 0.62, 0.93])
+    """Up to 90% of the Nyquist frequency, at any position."""
+    frequencies = np.pi * np.array([0.01, 0.3, 0.62, 0.9])
     return np.cos(np.outer(positions, frequencies) + 1).mean(axis=1, keepdims=True)
 
 

@@ -8,7 +8,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bsscli.dsp.resampling import TimeMap
+from bsscli.dsp.resampling import Converted, TimeMap
+from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Picked
 from bsscli.intake.clocks.link import Link, link_sketches
 from bsscli.intake.clocks.matching import Matches, search_widely
@@ -85,6 +86,7 @@ class _Files:
         self.recordings = recordings
         self.on_progress = on_progress
         self._start_times = start_times
+        self._low_band = cache(self._keep_low_band)
         self._sketch, self._search = cache(self._make_sketch), cache(self._make_search)
 
     def are_alike(self, file: int, other: int) -> bool:
@@ -131,9 +133,15 @@ class _Files:
         return (start - other_start + DAY / 2) % DAY - DAY / 2
 
     def _make_sketch(self, file: int, channel: int | None) -> Sketch:
+        if channel is None:
+            return Sketch(self.recordings[file], self.on_progress)
+        return Sketch(Picked(self._low_band(file), [channel]), self.on_progress)
+
+    def _keep_low_band(self, file: int) -> Recording:
+        """So that the file is read only once more for all its single channels."""
         recording = self.recordings[file]
-        heard = recording if channel is None else Picked(recording, [channel])
-        return Sketch(heard, self.on_progress)
+        channels = range(min(recording.channels, MOST_CHANNELS))
+        return Spool(Converted(Picked(recording, channels), RATE))
 
     def _make_search(
         self, file: int, other: int, channel: int | None, other_channel: int | None
