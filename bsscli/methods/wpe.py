@@ -13,7 +13,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.kernels.threads import parallel_map
 
-BINS_AT_ONCE = 4  # their frames stay in the cache through all iterations
 TINY = 1e-30
 
 
@@ -35,25 +34,26 @@ class Wpe:
 
     def fit(self, x: np.ndarray, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
         """`G` from the chosen frames: (bin, tap x predictor, channel)."""
-        bands = (x[first : first + BINS_AT_ONCE] for first in range(0, len(x), BINS_AT_ONCE))
-        return np.concatenate(parallel_map(lambda band: self._fit_band(band, frames), bands))
+        past = self._past(x)
+        return np.array(
+            parallel_map(lambda f: self._fit_bin(past[f][frames], x[f][frames]), range(len(x)))
+        )
 
     def echo(self, x: np.ndarray, filters: np.ndarray) -> np.ndarray:
         """`x̃ G`, in the shape of the spectra."""
         pairs = zip(self._past(x), filters, strict=True)
         return np.array([np.ascontiguousarray(past) @ g for past, g in pairs])
 
-    def _fit_band(self, x: np.ndarray, frames: np.ndarray | slice) -> np.ndarray:
-        both = np.concatenate([self._past(x), x], axis=2)  # side by side, one product gives R and P
-        both = np.ascontiguousarray(both[:, frames])
-        size = both.shape[2] - x.shape[2]
-        past, x = both[..., :size], both[..., size:]
-        y = x
-        for _ in range(self.iterations):
+    def _fit_bin(self, past: np.ndarray, x: np.ndarray) -> np.ndarray:
+        size = past.shape[1]
+        both = np.empty((len(x), size + x.shape[1]), x.dtype)  # one product then gives R and P
+        np.concatenate([past, x], axis=1, out=both)
+        filters = np.zeros((size, x.shape[1]), x.dtype)
+        for iteration in range(self.iterations):
+            y = x - both[:, :size] @ filters if iteration else both[:, size:]
             weights = self._weights(x, y)  # 1 / λ
-            r_and_p = _correlations(both, weights)[:, :size]  # R = Σ x̃ᴴ x̃ / λ, P = Σ x̃ᴴ x / λ
-            filters = self._solve(r_and_p[..., :size], r_and_p[..., size:])  # G = R⁻¹ P
-            y = x - past @ filters
+            sums = _correlations(both, weights)[:size]  # R = Σ x̃ᴴ x̃ / λ beside P = Σ x̃ᴴ x / λ
+            filters = self._solve(sums[:, :size], sums[:, size:])  # G = R⁻¹ P
         return filters
 
     def _past(self, x: np.ndarray) -> np.ndarray:
@@ -66,23 +66,23 @@ class Wpe:
         return rows[:, : frames * channels : channels]
 
     def _weights(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """(bin, frame). Digital silence has none: it would teach that the room has no echo."""
-        parts = y[..., : self.predictors].view(np.float32)
-        power = np.einsum("ftc,ftc->ft", parts, parts)
-        power /= power.mean(axis=1, keepdims=True) + TINY
-        return (x[..., 0] != 0) * (power + self.floor) ** -self.exponent
+        """Digital silence has no weight: it would teach that the room has no echo."""
+        parts = y[:, : self.predictors].view(np.float32)
+        power = np.einsum("tc,tc->t", parts, parts)
+        power /= power.sum() / len(power) + TINY
+        return (x[:, 0] != 0) * (power + self.floor) ** -self.exponent
 
     def _solve(self, r: np.ndarray, p: np.ndarray) -> np.ndarray:
-        diagonal = np.einsum("fkk->fk", r)  # a view
-        diagonal += self.loading * diagonal.real.mean(axis=1, keepdims=True) + TINY
+        diagonal = np.einsum("kk->k", r)  # a view
+        diagonal += self.loading * diagonal.real.sum() / len(r) + TINY
         return np.linalg.solve(r, p)
 
 
 def _correlations(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """`Σ_t weight · rowᴴ row`: (bin, column, column).
+    """`Σ_t weight · rowᴴ row`, for rows (frame, column).
 
     Taken as real numbers, it is a matrix times its own transpose, which BLAS does in half the time.
     """
-    parts = rows.view(np.float32) * np.sqrt(weights)[..., None]
-    pairs = (parts.swapaxes(1, 2) @ parts).view(np.complex64)
-    return pairs[:, ::2] - 1j * pairs[:, 1::2]
+    parts = rows.view(np.float32) * np.sqrt(weights)[:, None]
+    pairs = (parts.T @ parts).view(np.complex64)
+    return pairs[::2] - 1j * pairs[1::2]
