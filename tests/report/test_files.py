@@ -125,3 +125,17 @@ def test_a_takes_report_plays_each_track_before_and_after_and_its_bleed():
     assert_sounds_like(before, tracks[:, 1])
     assert_sounds_like(after, own)
     assert_sounds_like(removed, tracks[:, 1] - own)
+
+
+@pytest.mark.parametrize(
+    "flags", ["--denoise --dereverb", "--motion moving", "--sources auto", "--sources 3"]
+)
+def test_every_mode_has_a_report_that_plays_each_stem(flags):
+    result = CliRunner().invoke(
+        app, ["separate", "mix.wav", "-o", "out", "--report", *flags.split()]
+    )
+    assert result.exit_code == 0, result.stderr
+    record, page = read_run("out/mix"), Path("out/mix/report.html").read_text("utf-8")
+    assert page.count("<audio") == len(record["stems"]) + 1
+    assert page.count("<polyline") == sum(bool(stage["costs"]) for stage in record["stages"])
+    assert ('id="changes"' in page) == bool(record["settings"].get("changes"))
