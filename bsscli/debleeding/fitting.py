@@ -32,15 +32,19 @@ BAND_VALUES = 2**17  # bins x tracks³ that one engine takes
 WARM_ITERATIONS = 3
 MODEL_ITERATIONS = 3
 REFINING_ITERATIONS = 3
-RENEWING_ITERATIONS = 2
+
+# A stretch gets little work, and none high up, where the bins are many and the bleed is faint.
+LOW_HERTZ, LOW_ITERATIONS = 4000, 2
+MIDDLE_HERTZ, MIDDLE_ITERATIONS = 12000, 1
+# But while a source's paths change by this share of their power, all bins get another round.
+MOVED, MOST_ROUNDS = 0.04, 3
 
 FIRST_VARIANCE = 0.07  # of a path of which nothing is known: some 12 dB down
 RELATIVE_VARIANCE = 0.7  # of a known path, over its power in the bins around
 NEARBY_HERTZ = 400
 HELD_VARIANCE = 1e-7  # of a path that is to stay as it is
 
-SOUNDING_HERTZ = 4000  # a source is listened for below this
-SOUNDING_POWER = 0.01  # of its track's usual power
+SOUNDING_POWER = 0.01  # of its track's usual power; a source with less counts as silent
 
 
 def fit_paths(
@@ -53,9 +57,12 @@ def fit_paths(
         stage = _refining_stage(stft, sound.sample_rate, REFINING_ITERATIONS, method)
         on_progress(stage.name, 0, 1)
         filled = sound.filled(paths)
-        rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
-        guess = Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
-        paths, report = _refine(guess, filled, stft.analyse(filled.samples), allowed, stage)
+        if stft != paths.stft:
+            rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
+            paths = Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
+        spectra = stft.analyse(filled.samples)
+        bins = range(find_bands(spectra, sound.sample_rate).bins("occupied", stft.bins))
+        paths, report = _refine(paths, filled, spectra, allowed, stage, bins)
         reports.append(report)
         on_progress(stage.name, 1, 1)
     return paths, tuple(reports)
@@ -66,12 +73,24 @@ def renew_paths(paths: Paths, sound: Sound, allowed: np.ndarray, method: Method)
 
     Those of a source that is silent there are kept for its return.
     """
-    spectra = paths.stft.analyse(sound.samples)
-    free = allowed & _are_sounding(paths, spectra, sound.sample_rate)
+    stft, rate = paths.stft, sound.sample_rate
+    spectra = stft.analyse(sound.samples)
+    free = allowed & _are_sounding(paths, spectra, rate)
     if not free.any():
         return paths
-    stage = _refining_stage(paths.stft, sound.sample_rate, RENEWING_ITERATIONS, method)
-    return _refine(paths, sound, spectra, free, stage)[0]
+
+    def refined(guess: Paths, iterations: int, bins: range) -> Paths:
+        stage = _refining_stage(stft, rate, iterations, method)
+        return _refine(guess, sound, spectra, free, stage, bins)[0] if bins else guess
+
+    low, middle = (_bins_below(hertz, stft, rate) for hertz in (LOW_HERTZ, MIDDLE_HERTZ))
+    renewed = refined(paths, LOW_ITERATIONS, range(low))
+    renewed = refined(renewed, MIDDLE_ITERATIONS, range(low, middle))
+    for _ in range(MOST_ROUNDS):
+        if _change(paths.mixing[..., :low], renewed.mixing[..., :low]) < MOVED:
+            break
+        paths, renewed = renewed, refined(renewed, REFINING_ITERATIONS, range(stft.bins))
+    return renewed
 
 
 def _ladder(sound: Sound) -> list[Stft]:
@@ -87,9 +106,9 @@ def _ladder(sound: Sound) -> list[Stft]:
 def _start(
     sound: Sound, stft: Stft, allowed: np.ndarray, method: Method, on_progress: OnProgress
 ) -> tuple[Paths, list[StageReport]]:
-    """From no bleed at all to rough paths, by the user's algorithm."""
+    """From no bleed at all to rough paths in the lead band, by the user's algorithm."""
     spectra, rate = stft.analyse(sound.samples), sound.sample_rate
-    part = np.s_[..., : find_bands(spectra, rate).bins("occupied", stft.bins)]
+    part = np.s_[..., : find_bands(spectra, rate).bins("lead", stft.bins)]
     mixing = matrices.identity(len(spectra), stft.bins)
     variance = np.where(allowed, FIRST_VARIANCE, HELD_VARIANCE)[:, :, None]
     engine = EngineWithPrior(spectra[part], mixing[part], variance, sound.missing_frames(stft))
@@ -135,13 +154,15 @@ def _refining_stage(stft: Stft, sample_rate: int, iterations: int, method: Metho
 
 
 def _refine(
-    guess: Paths, sound: Sound, spectra: np.ndarray, free: np.ndarray, stage: Stage
+    guess: Paths, sound: Sound, spectra: np.ndarray, free: np.ndarray, stage: Stage, bins: range
 ) -> tuple[Paths, StageReport]:
     """The `free` paths, bettered. The model ties only nearby bins, so each band has an engine."""
     stft, rate = guess.stft, sound.sample_rate
     reach = round(NEARBY_HERTZ * stft.fft_size / rate)
     nearby = smooth_bins(abs(guess.mixing) ** 2, reach)
-    variance = RELATIVE_VARIANCE * nearby * free[:, :, None] + HELD_VARIANCE
+    is_unknown = np.count_nonzero(guess.mixing, axis=(0, 1)) == len(free)  # only the diagonal
+    variance = np.where(is_unknown, FIRST_VARIANCE, RELATIVE_VARIANCE * nearby)
+    variance = variance * free[:, :, None] + HELD_VARIANCE
     mixing, missing = guess.mixing.copy(), sound.missing_frames(stft)
 
     def refine_band(band: range) -> StageReport:
@@ -151,8 +172,7 @@ def _refine(
         mixing[part][free] = engine.mixing[free]
         return report
 
-    occupied = range(find_bands(spectra, rate).bins("occupied", stft.bins))
-    bands = cut([occupied], int(np.clip(BAND_VALUES // len(spectra) ** 3, 32, 2048)))
+    bands = cut([bins], int(np.clip(BAND_VALUES // len(spectra) ** 3, 32, 2048)))
     reports = parallel_map(refine_band, bands)
     costs = np.mean([report.costs for report in reports], axis=0)
     return Paths(stft, mixing), replace(reports[0], costs=costs.tolist())
@@ -160,7 +180,18 @@ def _refine(
 
 def _are_sounding(paths: Paths, spectra: np.ndarray, sample_rate: int) -> np.ndarray:
     """For each source, whether there is a frame in which it makes up most of its own track."""
-    low = np.s_[..., : max(2, SOUNDING_HERTZ * paths.stft.fft_size // sample_rate)]
+    low = np.s_[..., : _bins_below(LOW_HERTZ, paths.stft, sample_rate)]
     own = filter_spectra(matrices.inverse(paths.mixing[low]), spectra[low])
     own_power, power = ((abs(x) ** 2).sum(axis=2) / paths.stft.bins for x in (own, spectra[low]))
     return (own_power > np.maximum(power / 2, SOUNDING_POWER)).any(axis=1)
+
+
+def _change(before: np.ndarray, after: np.ndarray) -> float:
+    """The most that any source's paths changed, as a share of their power, in a typical bin."""
+    paths = after - matrices.identity(*after.shape[1:])
+    change, power = ((abs(x) ** 2).sum(axis=0) for x in (after - before, paths))
+    return float(np.median(change / (power + HELD_VARIANCE), axis=1).max())
+
+
+def _bins_below(hertz: int, stft: Stft, sample_rate: int) -> int:
+    return min(hertz * stft.fft_size // sample_rate + 1, stft.bins)

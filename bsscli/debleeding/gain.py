@@ -97,7 +97,7 @@ class FilteredTrack:
 
     def _power(self, spectrum: np.ndarray) -> np.ndarray:
         """Averaged with the frames on either side."""
-        power = np.square(abs(spectrum)) @ self._bands.T
+        power = (spectrum.real**2 + spectrum.imag**2) @ self._bands.T
         padded = np.pad(power.astype(float), ((1, 1), (0, 0)))
         return (padded[:-2] + 2 * power + padded[2:]) / 4 + TINY
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from bsscli.debleeding.levels import Levels, cell_levels, find_gaps
 from bsscli.debleeding.paths import Paths
+from bsscli.dsp.spans import find_runs
 from bsscli.dsp.stft import Stft
 from bsscli.dsp.views import block_length
 from bsscli.recording import Recording
 
 MOST_VALUES = 2**23  # samples x tracks; memory follows it
+SHORTEST_SILENCE = 32  # samples
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Sound:
 
     @classmethod
     def read(cls, tracks: Recording, levels: Levels, spans: Sequence[range]) -> "Sound":
-        """The spans end to end."""
+        """The spans end to end, without any DC offset: that is no sound, and so no bleed."""
         samples = np.empty((sum(map(len, spans)), tracks.channels), np.float32, order="F")
         position, step = 0, block_length(tracks.channels)
         for span in spans:
@@ -32,6 +34,9 @@ class Sound:
                 position += len(block)
         cells = find_gaps(cell_levels(samples, levels.cell), levels.gated)
         gaps = np.pad(cells.repeat(levels.cell, axis=1), ((0, 0), (0, position % levels.cell)))
+        for signal in samples.T:
+            is_live = are_live(signal)
+            signal -= is_live * np.float32(signal.sum(dtype=float) / max(is_live.sum(), 1))
         return cls(samples, gaps.T, tracks.sample_rate)
 
     def picked(self, tracks: Sequence[int]) -> "Sound":
@@ -61,3 +66,11 @@ class Sound:
         ]
         inside = np.minimum(starts + stft.window, len(self.samples)) - np.maximum(starts, 0)
         return np.array(counts) > inside / 2
+
+
+def are_live(signal: np.ndarray) -> np.ndarray:
+    """For each sample, whether it lies outside digital silence."""
+    is_live = np.ones(len(signal), bool)
+    for run in find_runs(signal == 0, SHORTEST_SILENCE):
+        is_live[run.start : run.stop] = False
+    return is_live

@@ -10,15 +10,13 @@ from bsscli.debleeding.gain import FilteredTrack
 from bsscli.debleeding.levels import Levels
 from bsscli.debleeding.options import DebleedOptions
 from bsscli.debleeding.paths import Paths
-from bsscli.debleeding.sound import MOST_VALUES, Sound
-from bsscli.dsp.spans import find_runs
+from bsscli.debleeding.sound import MOST_VALUES, Sound, are_live
 from bsscli.dsp.views import View
 from bsscli.kernels.threads import parallel_map
 from bsscli.recording import Recording
 
 STRETCH_SECONDS = 45
 FADE_SECONDS = 0.25
-SHORTEST_SILENCE = 32  # samples
 
 Item = TypeVar("Item")
 
@@ -72,7 +70,7 @@ class Bleed(View):
     def _with_gain(self, samples: np.ndarray, removed: np.ndarray) -> np.ndarray:
         """`removed`, which the filters found, changed in place to all that is to go."""
         every = range(self.channels)
-        is_open = [_is_live(samples[:, n]) & self._allowed[n].any() for n in every]
+        is_open = [are_live(samples[:, n]) & self._allowed[n].any() for n in every]
         tracks = parallel_map(
             lambda n: FilteredTrack(samples[:, n], removed[:, n] * is_open[n], self.sample_rate),
             every,
@@ -97,11 +95,3 @@ class Bleed(View):
 
 def _others(items: list[Item], index: int) -> list[Item]:
     return items[:index] + items[index + 1 :]
-
-
-def _is_live(signal: np.ndarray) -> np.ndarray:
-    """False in digital silence, to the sample: nothing may be taken from that."""
-    is_live = np.ones(len(signal), bool)
-    for run in find_runs(signal == 0, SHORTEST_SILENCE):
-        is_live[run.start : run.stop] = False
-    return is_live
