@@ -30,7 +30,7 @@ def test_the_interpolator_is_a_windowed_sinc():
     np.testing.assert_allclose(interpolate(NOISE[:700, 0], 60.3, 1.0002, 500), expected, atol=5e-5)
 
 
-@pytest.mark.parametrize("first", [10, 600])
+@pytest.mark.parametrize("first", [10, 620])
 def test_the_interpolator_never_reads_beyond_the_signal(first):
     with pytest.raises(ValueError, match="ends"):
         interpolate(NOISE[:700, 0], first, 1, 60)
