@@ -40,7 +40,7 @@ class Band(NamedTuple):
 
 
 # Echo dies sooner at high frequencies, which also hold little of the sound but most of the bins.
-BANDS = (Band(2000, 56, 3), Band(5000, 32, 2), Band(8000, 16, 1))
+BANDS = (Band(2000, 48, 3), Band(4000, 24, 2), Band(8000, 16, 1))
 
 
 def dereverberate(mixture: Recording, on_progress: OnProgress = ignore_progress) -> Recording:

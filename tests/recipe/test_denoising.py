@@ -115,7 +115,8 @@ def test_a_separator_loses_the_others_leakage_by_one_gain_for_all_microphones():
     leaky = np.array([[1, 0.03], [0.03, 1]]) @ np.linalg.inv(mixing)
     filters = FixedFilters(STFT, *(np.dstack([m] * STFT.bins) for m in (leaky, mixing)))
     mixture = ArrayRecording(np.stack([first, second], axis=1) @ mixing.T, RATE)
-    separator = denoise_separator(filters, mixture, reference=0)
+    stems = Processed(mixture, filters.heard_at([Place(0, 0), Place(1, 0)]))
+    separator = denoise_separator(filters, mixture, stems, reference=0)
     images = Processed(mixture, separator.heard_at([Place(1, 1), Place(1, 0)]))
     far, near = np.concatenate(list(read_blocks(images, 54321))).T
     assert decibels(0.03 * first, near - second) > 10
