@@ -87,7 +87,7 @@ class Denoiser:
 
         def denoise(sound: int) -> None:
             gain = np.repeat(wiener_gain(powers[sound], unwanted[sound]), self._widths, axis=1)
-            for column in np.flatnonzero(np.equal(owners, sound)):
+            for column in np.flatnonzero(np.equal(owners, sound)).tolist():
                 spectrum = spectra[sound] if column == sound else analyse(column)
                 samples = stft.synthesise((gain * spectrum)[None], early + len(block))[early:, 0]
                 np.multiply(samples, scale, out=denoised[:, column], dtype=float)

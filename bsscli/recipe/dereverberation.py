@@ -110,7 +110,7 @@ class Dereverberation:
                     echo[:, first:last, band.bins] = predicted[:, first - earliest :]
             dry = block - self._stft.synthesise(echo, len(block))
         # Digital silence has no echo to lose, and taking some away would make a sound.
-        for silence in find_runs(~block.any(axis=1), shortest=self.hop):
+        for silence in find_runs(np.count_nonzero(block, axis=1) == 0, shortest=self.hop):
             dry[silence.start : silence.stop] = 0
         return dry
 
