@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from bsscli.dsp.processors import Place
+from bsscli.dsp.spool import Spool
 from bsscli.intake.excerpt import join_stretches
 from bsscli.options import Options
 from bsscli.pipeline.fitting import Fit
@@ -21,8 +22,10 @@ def clean(intake: Intake, fitted: Fit, options: Options, on_progress: OnProgress
         dry = join_stretches(fitted.mixture, stretches)
         notices += about_dereverberation(intake.excerpt.samples, dry)
     if options.denoise:
+        sources = range(fitted.separator.sources)
+        stems = Spool(fitted.separated([Place(source, intake.reference) for source in sources]))
         denoised = denoise_separator(
-            fitted.separator, fitted.mixture, intake.reference, on_progress
+            fitted.separator, fitted.mixture, stems, intake.reference, on_progress
         )
         cleaned = replace(cleaned, separator=denoised)
         places = [Place(source, intake.reference) for source in range(denoised.sources)]
