@@ -28,6 +28,8 @@ class Separation:
         sample_rate: The mixture's.
         crosstalk: How much sound the sources still share, from 0; a notice says if it is high.
             `None` for one source, or under 2 s.
+        failure: `None`, or the symptom by which it seems to have failed: "silent", "louder",
+            "lost", "shared" or "partly". A notice explains it.
         notices: What was odd about the mixture, and what was done about it.
         settings: Every setting as it was resolved. Channels count from 0.
         stages: One dict for each stage of the preset, with its settings and its `costs`.
@@ -37,6 +39,7 @@ class Separation:
     images: NDArray[np.float64] | None = field(repr=False)
     sample_rate: int
     crosstalk: float | None
+    failure: str | None = None
     notices: list[str]
     settings: dict[str, Any]
     stages: list[dict[str, Any]] = field(repr=False)
@@ -143,6 +146,7 @@ def separate(
         images=samples if images else None,
         sample_rate=stems.sample_rate,
         crosstalk=result.crosstalk,
+        failure=result.failure,
         notices=result.notices,
         settings=result.settings,
         stages=[asdict(stage) for stage in result.stages],

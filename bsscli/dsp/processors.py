@@ -51,6 +51,10 @@ class Separator(Protocol):
         """A processor from all microphones to one output for each place."""
 
 
+def all_at(microphone: int, separator: Separator) -> list[Place]:
+    return [Place(source, microphone) for source in range(separator.sources)]
+
+
 class Processed(View):
     """A recording as a processor leaves it. Samples are made when they are read."""
 

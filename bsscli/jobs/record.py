@@ -34,6 +34,7 @@ class RunRecord:
     seconds: float
     separating_seconds: float | None = None  # those of them before any scoring
     crosstalk: float | None = None
+    failure: str | None = None  # the symptom by which the separation seems to have failed
     clocks: list[dict[str, Any]] = field(default_factory=list)  # one a file of a stack or a take
     notices: list[str]
     scores: dict[str, Any] | None

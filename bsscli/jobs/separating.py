@@ -19,6 +19,7 @@ from bsscli.jobs.stem_files import stem_names, write_stems
 from bsscli.pipeline import separate_recording
 from bsscli.pipeline.rendering import Stems
 from bsscli.progress import OnProgress
+from bsscli.recipe.counting import MOST_VOICES
 from bsscli.recording import Recording
 from bsscli.report.files import REPORT_FILE, check_installed, preview_names
 
@@ -42,6 +43,7 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
         gain=written.gain,
         separating_seconds=separating_seconds,
         crosstalk=result.crosstalk,
+        failure=result.failure,
         notices=[*recording.notices, *result.notices, *written.notices, *score_notices],
         clocks=[asdict(p) for p in recording.placements] if isinstance(recording, Stack) else [],
         scores=scores,
@@ -67,7 +69,7 @@ def _as_one_recording(
 def _check_before_work(open_job: OpenJob[SeparateRequest], recording: Recording) -> None:
     request, options = open_job.job.request, open_job.job.request.options
     channels = chosen_channels(recording, options)
-    most_stems = options.sources or len(channels)
+    most_stems = MOST_VOICES if options.count_sources else options.sources or len(channels)
     names = stem_names(most_stems, request.encoding)
     if request.report:
         check_installed()  # a cluster's worker may lack what its client has

@@ -9,7 +9,7 @@ from bsscli.pipeline.fitting import check_affordable, fit
 from bsscli.pipeline.inspecting import inspect
 from bsscli.pipeline.judging import judge
 from bsscli.pipeline.rendering import Stems, render
-from bsscli.pipeline.sources import about_count, settle_sources
+from bsscli.pipeline.sources import settle_sources
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.stages import StageReport
 from bsscli.recording import Recording
@@ -19,6 +19,7 @@ from bsscli.recording import Recording
 class Result:
     stems: Stems
     crosstalk: float | None
+    failure: str | None
     notices: list[str]
     settings: dict[str, Any]  # every option, as it was resolved
     stages: tuple[StageReport, ...]
@@ -34,13 +35,11 @@ def separate_recording(
     fitted = fit(intake, options, on_progress)
     fitted = clean(intake, fitted, options, on_progress)
     stems = render(intake, fitted, options, on_progress)
-    verdict = judge(intake, fitted, stems, options)
-    # A source that has moved would be counted twice.
-    if not options.count_sources and not fitted.settings["changes"]:
-        counted += about_count(intake, stems.count)
+    verdict = judge(intake, fitted, options)
     return Result(
         stems=stems,
         crosstalk=verdict.crosstalk,
+        failure=verdict.failure,
         notices=[*intake.notices, *counted, *fitted.notices, *verdict.notices],
         settings={**fitted.settings, **intake.settings, "images": options.images},
         stages=fitted.stages,

@@ -27,7 +27,7 @@ def clean(intake: Intake, fitted: Fit, options: Options, on_progress: OnProgress
         denoised = denoise_separator(
             fitted.separator, fitted.mixture, stems, intake.reference, on_progress
         )
-        cleaned = replace(cleaned, separator=denoised)
+        cleaned = replace(cleaned, denoised=denoised)
         places = [Place(source, intake.reference) for source in range(denoised.sources)]
         before, after = (join_stretches(f.separated(places), stretches) for f in (fitted, cleaned))
         notices += about_denoising(before, after, "a stem")

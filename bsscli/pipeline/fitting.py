@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bsscli.dsp.processors import Place, Processed, Separator
+from bsscli.dsp.processors import Place, Processed, Separator, all_at
+from bsscli.dsp.spool import Spool
+from bsscli.dsp.views import kept_if_short
 from bsscli.errors import InputError, option
 from bsscli.intake.activity import Activity
 from bsscli.intake.excerpt import Excerpt, excerpt_budget, join_stretches, take_excerpt
@@ -29,14 +31,23 @@ WINDOWS_PER_CHANNEL = 4  # in an excerpt that is too short for the preset's own 
 @dataclass(frozen=True, kw_only=True)
 class Fit:
     mixture: Recording  # what the separator is applied to
+    reference: int  # one of its channels
     separator: Separator
+    stems: Recording  # the separator's sources at the reference, before any denoising
+    denoised: Separator | None = None
     stages: tuple[StageReport, ...]
     settings: dict[str, Any]
     notices: list[str] = field(default_factory=list)
 
+    @property
+    def is_crowd(self) -> bool:
+        return self.separator.sources > self.mixture.channels
+
     def separated(self, places: Sequence[Place]) -> Recording:
         """The whole length, with a channel for each place."""
-        return Processed(self.mixture, self.separator.heard_at(places))
+        if not self.denoised and list(places) == all_at(self.reference, self.separator):
+            return self.stems
+        return Processed(self.mixture, (self.denoised or self.separator).heard_at(places))
 
 
 def check_affordable(recording: Recording, options: Options) -> None:
@@ -78,8 +89,17 @@ def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
     separator, stages, changes, notices = tracked
     settings = _settings(options.method, sources, stages)
     settings |= {"motion": options.motion, "changes": [change._asdict() for change in changes]}
+    stems = Processed(mixture, separator.heard_at(all_at(intake.reference, separator)))
+    # They are read more than once. Fixed filters are quicker to apply again than to store.
+    kept = Spool(stems) if sources > mixture.channels else kept_if_short(stems)
     return Fit(
-        mixture=mixture, separator=separator, stages=stages, settings=settings, notices=notices
+        mixture=mixture,
+        reference=intake.reference,
+        separator=separator,
+        stems=kept,
+        stages=stages,
+        settings=settings,
+        notices=notices,
     )
 
 

@@ -1,6 +1,5 @@
 """How many sources to fit, and an excerpt in which all of them are heard."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from bsscli.dsp.spans import cut, merged_spans
@@ -26,7 +25,7 @@ def settle_sources(
     if options.count_sources:
         sightings = find_sightings(mixture, on_progress=on_progress)
         sources = count_sources(sightings).sources
-        notices.append(f"Counted {_sources(sources)}.")
+        notices.append(f"Counted {sources_in_words(sources)}.")
         if sources > mixture.channels and options.method.preset == "paper":
             sources = mixture.channels
             notices[0] += f" {option('preset', 'paper')} separates only one for each microphone."
@@ -68,20 +67,15 @@ def _crowd_excerpt(
     )
 
 
-def about_count(intake: Intake, stems: int) -> Iterator[str]:
-    """Only the excerpt is heard, which keeps this cheap."""
+def other_count(intake: Intake, stems: int) -> int | None:
+    """The sources in the excerpt, if they are clearly not as many as the stems."""
     mixture = intake.mixture
     excerpt = ArrayRecording(intake.excerpt.samples, mixture.sample_rate)
     count = count_sources(find_sightings(excerpt))
     # Of many who talk at once before few microphones, some are easily missed.
-    if count.is_clearly_above(stems) or (
-        stems <= mixture.channels and count.is_clearly_below(stems)
-    ):
-        yield (
-            f"It sounds like {_sources(count.sources)}, not {stems}. If so, "
-            f"{option('sources', count.sources)} or {option('sources', 'auto')} should do better."
-        )
+    is_fewer = stems <= mixture.channels and count.is_clearly_below(stems)
+    return count.sources if is_fewer or count.is_clearly_above(stems) else None
 
 
-def _sources(count: int) -> str:
+def sources_in_words(count: int) -> str:
     return f"{count} source{'s' * (count != 1)}"
