@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from bsscli.options import Options
-from bsscli.pipeline.cleaning import clean
 from bsscli.pipeline.fitting import check_affordable, fit
 from bsscli.pipeline.inspecting import inspect
 from bsscli.pipeline.judging import judge
 from bsscli.pipeline.rendering import Stems, render
-from bsscli.pipeline.sources import settle_sources
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.stages import StageReport
 from bsscli.recording import Recording
@@ -31,16 +29,14 @@ def separate_recording(
     """Errors leave naming the file to the caller."""
     check_affordable(recording, options)
     intake = inspect(recording, options, on_progress)
-    intake, options, counted = settle_sources(intake, options, on_progress)
     fitted = fit(intake, options, on_progress)
-    fitted = clean(intake, fitted, options, on_progress)
     stems = render(intake, fitted, options, on_progress)
     verdict = judge(intake, fitted, options)
     return Result(
         stems=stems,
         crosstalk=verdict.crosstalk,
         failure=verdict.failure,
-        notices=[*intake.notices, *counted, *fitted.notices, *verdict.notices],
+        notices=[*intake.notices, *fitted.notices, *verdict.notices],
         settings={**fitted.settings, **intake.settings, "images": options.images},
         stages=fitted.stages,
     )

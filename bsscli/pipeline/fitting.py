@@ -1,7 +1,7 @@
 """Step 2: learn from the mixture how to take it apart."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,15 @@ from bsscli.intake.excerpt import Excerpt, excerpt_budget, join_stretches, take_
 from bsscli.intake.limits import chosen_channels
 from bsscli.options import Options
 from bsscli.pipeline.inspecting import Intake
+from bsscli.pipeline.sources import settle_sources
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.crowd.tracking import fit_crowd
-from bsscli.recipe.dereverberation import dereverberate
+from bsscli.recipe.denoising import about_denoising, denoise_separator
+from bsscli.recipe.dereverberation import about_dereverberation, dereverberate
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import check_fits
 from bsscli.recipe.stages import StageReport
-from bsscli.recipe.tracking.fitting import Tracker
+from bsscli.recipe.tracking.fitting import Tracked, Tracker
 from bsscli.recipe.windows import check_memory
 from bsscli.recording import Recording
 
@@ -33,11 +35,11 @@ class Fit:
     mixture: Recording  # what the separator is applied to
     reference: int  # one of its channels
     separator: Separator
-    stems: Recording  # the separator's sources at the reference, before any denoising
-    denoised: Separator | None = None
+    stems: Recording  # the separator's sources at the reference, kept where that pays
+    plain_stems: Recording  # the same before any denoising
     stages: tuple[StageReport, ...]
     settings: dict[str, Any]
-    notices: list[str] = field(default_factory=list)
+    notices: list[str]
 
     @property
     def is_crowd(self) -> bool:
@@ -45,9 +47,9 @@ class Fit:
 
     def separated(self, places: Sequence[Place]) -> Recording:
         """The whole length, with a channel for each place."""
-        if not self.denoised and list(places) == all_at(self.reference, self.separator):
+        if list(places) == all_at(self.reference, self.separator):
             return self.stems
-        return Processed(self.mixture, (self.denoised or self.separator).heard_at(places))
+        return Processed(self.mixture, self.separator.heard_at(places))
 
 
 def check_affordable(recording: Recording, options: Options) -> None:
@@ -58,17 +60,45 @@ def check_affordable(recording: Recording, options: Options) -> None:
 
 
 def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
+    """Settle how many sources there are; remove echo; separate; remove noise."""
+    sources, excerpt, notices = settle_sources(intake, options, on_progress)
     mixture: Recording = intake.mixture
-    excerpt, rate = intake.excerpt, mixture.sample_rate
-    sources = options.sources or mixture.channels
-    check_fits(
-        options.method, rate, mixture.length, mixture.channels, min(sources, mixture.channels)
-    )
+    rate, channels = mixture.sample_rate, mixture.channels
+    check_fits(options.method, rate, mixture.length, channels, min(sources, channels))
     if options.dereverb:
         mixture = dereverberate(mixture, on_progress)
-        excerpt = replace(excerpt, samples=join_stretches(mixture, excerpt.stretches))
+        dry = join_stretches(mixture, excerpt.stretches)
+        notices += about_dereverberation(excerpt.samples, dry)
+        excerpt = replace(excerpt, samples=dry)
+
+    tracked = _fit_separator(intake, mixture, excerpt, sources, options, on_progress)
+    separator = tracked.separator
+    stems: Recording = Processed(mixture, separator.heard_at(all_at(intake.reference, separator)))
+    # They are read more than once, but long linear ones are quicker to make again than to store.
+    stems = Spool(stems) if sources > channels or options.denoise else kept_if_short(stems)
+    fitted = Fit(
+        mixture=mixture,
+        reference=intake.reference,
+        separator=separator,
+        stems=stems,
+        plain_stems=stems,
+        stages=tracked.stages,
+        settings=_settings(options, tracked),
+        notices=[*notices, *tracked.notices],
+    )
+    return _denoised(fitted, excerpt, on_progress) if options.denoise else fitted
+
+
+def _fit_separator(
+    intake: Intake,
+    mixture: Recording,
+    excerpt: Excerpt,
+    sources: int,
+    options: Options,
+    on_progress: OnProgress,
+) -> Tracked:
     if sources > mixture.channels:
-        tracked = fit_crowd(
+        return fit_crowd(
             mixture,
             excerpt.samples,
             options.method,
@@ -76,31 +106,25 @@ def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
             motion=options.motion,
             on_progress=on_progress,
         )
-    else:
-        tracked = Tracker(
-            mixture=mixture,
-            excerpt=excerpt.samples,
-            excerpt_of=lambda span: _excerpt_of(intake, mixture, span),
-            method=_method_for(excerpt, rate, options.method, sources),
-            sources=sources,
-            reference=intake.reference,
-            on_progress=on_progress,
-        ).fit(options.motion)
-    separator, stages, changes, notices = tracked
-    settings = _settings(options.method, sources, stages)
-    settings |= {"motion": options.motion, "changes": [change._asdict() for change in changes]}
-    stems = Processed(mixture, separator.heard_at(all_at(intake.reference, separator)))
-    # They are read more than once. Fixed filters are quicker to apply again than to store.
-    kept = Spool(stems) if sources > mixture.channels else kept_if_short(stems)
-    return Fit(
+    tracker = Tracker(
         mixture=mixture,
+        excerpt=excerpt.samples,
+        excerpt_of=lambda span: _excerpt_of(intake, mixture, span),
+        method=_method_for(excerpt, mixture.sample_rate, options.method, sources),
+        sources=sources,
         reference=intake.reference,
-        separator=separator,
-        stems=kept,
-        stages=stages,
-        settings=settings,
-        notices=notices,
+        on_progress=on_progress,
     )
+    return tracker.fit(options.motion)
+
+
+def _denoised(fitted: Fit, excerpt: Excerpt, on_progress: OnProgress) -> Fit:
+    mixture, reference = fitted.mixture, fitted.reference
+    separator = denoise_separator(fitted.separator, mixture, fitted.stems, reference, on_progress)
+    stems = kept_if_short(Processed(mixture, separator.heard_at(all_at(reference, separator))))
+    before, after = (join_stretches(some, excerpt.stretches) for some in (fitted.stems, stems))
+    notices = [*fitted.notices, *about_denoising(before, after, "a stem")]
+    return replace(fitted, separator=separator, stems=stems, notices=notices)
 
 
 def _excerpt_of(intake: Intake, mixture: Recording, span: range) -> np.ndarray:
@@ -127,9 +151,9 @@ def _method_for(excerpt: Excerpt, sample_rate: int, method: Method, sources: int
     return method
 
 
-def _settings(method: Method, sources: int, stages: tuple[StageReport, ...]) -> dict[str, Any]:
+def _settings(options: Options, tracked: Tracked) -> dict[str, Any]:
     """The transform is that of the final filters; the iterations are the chosen algorithm's."""
-    last = stages[-1]
+    method, stages, last = options.method, tracked.stages, tracked.stages[-1]
     own = next((stage for stage in reversed(stages) if stage.algo == method.name), last)
     return {
         "algo": own.algo,
@@ -141,5 +165,9 @@ def _settings(method: Method, sources: int, stages: tuple[StageReport, ...]) -> 
         "iterations": method.iterations or own.iterations,
         "update": own.update,
         "seed": method.seed,
-        "sources": sources,
+        "sources": tracked.separator.sources,
+        "motion": options.motion,
+        "changes": [change._asdict() for change in tracked.changes],
+        "denoise": options.denoise,
+        "dereverb": options.dereverb,
     }

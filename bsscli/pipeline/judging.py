@@ -28,7 +28,8 @@ class Verdict:
 def judge(intake: Intake, fitted: Fit, options: Options) -> Verdict:
     parts = [_measure(fitted, span) for span in _spans_to_judge(intake)]
     symptom = find_symptom(parts, is_masked=fitted.is_crowd)
-    advice = _advice_on_the_recording(intake, fitted, options)
+    # These are worth saying even where the stems look right.
+    advice = _about_microphones(intake) or _about_count(intake, fitted, options, symptom)
     if symptom is None:
         return Verdict(overall_crosstalk(parts), None, [advice] if advice else [])
     cause = advice or _likeliest_cause(symptom, intake, fitted, options)
@@ -47,21 +48,27 @@ def _spans_to_judge(intake: Intake) -> list[range]:
 
 
 def _measure(fitted: Fit, span: range) -> Part:
-    stems = fitted.stems.read(span.start, span.stop)
+    stems = fitted.plain_stems.read(span.start, span.stop)
     reference = fitted.mixture.read(span.start, span.stop)[:, fitted.reference]
     return Part.of(stems, np.ascontiguousarray(reference), span.start, fitted.mixture.sample_rate)
 
 
-def _advice_on_the_recording(intake: Intake, fitted: Fit, options: Options) -> str | None:
-    """What is worth saying even where the stems look right."""
+def _about_microphones(intake: Intake) -> str | None:
     if has_own_microphones(intake.excerpt.samples, intake.mixture.sample_rate):
         debleed = worded(command="bsscli debleed", python="bsscli.debleed")
         return (
             "Each source seems to have a microphone of its own, and stems are all heard at one. "
             f"For each track without the others' sound, use {debleed}."
         )
+    return None
+
+
+def _about_count(
+    intake: Intake, fitted: Fit, options: Options, symptom: Symptom | None
+) -> str | None:
     # A source that has moved would be counted twice.
-    if options.count_sources or fitted.settings["changes"]:
+    may_have_moved = fitted.settings["changes"] or (symptom and options.motion == "still")
+    if options.count_sources or may_have_moved:
         return None
     stems = fitted.separator.sources
     if count := other_count(intake, stems):

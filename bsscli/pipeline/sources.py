@@ -19,9 +19,10 @@ PIECE_SECONDS = 1.5
 
 def settle_sources(
     intake: Intake, options: Options, on_progress: OnProgress
-) -> tuple[Intake, Options, list[str]]:
+) -> tuple[int, Excerpt, list[str]]:
     """Count them if asked to, and see that the excerpt holds all of a crowd. Gives notices too."""
     mixture, sightings, notices = intake.mixture, None, []
+    sources, excerpt = options.sources or mixture.channels, intake.excerpt
     if options.count_sources:
         sightings = find_sightings(mixture, on_progress=on_progress)
         sources = count_sources(sightings).sources
@@ -29,11 +30,9 @@ def settle_sources(
         if sources > mixture.channels and options.method.preset == "paper":
             sources = mixture.channels
             notices[0] += f" {option('preset', 'paper')} separates only one for each microphone."
-        options = replace(options, sources=sources)
-    if options.sources and options.sources > mixture.channels:
-        excerpt = _crowd_excerpt(intake, options.sources, sightings, on_progress)
-        intake = replace(intake, excerpt=excerpt)
-    return intake, options, notices
+    if sources > mixture.channels:
+        excerpt = _crowd_excerpt(intake, sources, sightings, on_progress)
+    return sources, excerpt, notices
 
 
 def _crowd_excerpt(

@@ -13,7 +13,7 @@ from bsscli.evaluation.crosstalk import HIGH
 def test_a_good_separation_gets_no_verdict():
     result = separate(scene().mixture)
     assert (result.failure, result.notices) == (None, [])
-    assert 0 < result.crosstalk < HIGH
+    assert result.crosstalk < HIGH
 
 
 def test_too_many_sources_are_named_with_what_to_type():

@@ -54,7 +54,7 @@ def test_a_crowds_excerpt_holds_the_talker_who_joins_late(monkeypatch):
     monkeypatch.setattr(sources, "LONGEST_SECONDS", 10)
     scene = conversation([*in_turns([-60, 55], 12), {2: 0}, {0: -60}], seconds=3, rate=RATE)
     intake = examine(scene.mixture, RATE)
-    excerpt = sources.settle_sources(intake, Options(sources=3), ignore_progress)[0].excerpt
+    excerpt = sources.settle_sources(intake, Options(sources=3), ignore_progress)[1]
     assert len(excerpt.samples) <= 10 * RATE
     energy = sum((scene.references[stretch] ** 2).sum(axis=0) for stretch in excerpt.stretches)
     assert energy.min() > 0.1 * energy.sum()
