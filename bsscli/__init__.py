@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bsscli.methods.models.base import SourceModel
     from bsscli.spectra import SpectraSeparation, separate_spectra
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BsscliError",
     "Debleeding",

@@ -47,7 +47,8 @@ def figure_table(
 def score_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     """The fullest row gives the header. An undefined score is an empty cell."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(max(rows, key=len)), lineterminator="\n")
+    fullest = max(rows, key=len)
+    writer = csv.DictWriter(text, list(fullest), lineterminator="\n")
     writer.writeheader()
     for row in rows:
         writer.writerow({key: text_cell(v) if isinstance(v, str) else v for key, v in row.items()})
