@@ -175,7 +175,8 @@ def _refine(
     lead_bins = bands.bins("lead", stft.bins)
     whitening = Whitening.of(spectra[:, :, :lead_bins])
     lead = whitening.apply(spectra)
-    treble = treble_of(spectra, lead_bins, bands.bins("occupied", stft.bins) - lead_bins)
+    treble_bins = min(bands.bins("occupied", stft.bins) - lead_bins, lead_bins)  # an octave at most
+    treble = treble_of(spectra, lead_bins, treble_bins)
     del spectra
     mixture = _iterated(lead, start_from(lead, priors**SHARPNESS), LOCAL_SHARE)
     treble_covariances = mixture.covariances[..., :0]

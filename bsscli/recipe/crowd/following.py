@@ -28,7 +28,7 @@ HOME_PULL = 0.3  # of the way back to the still model at each stretch, so that n
 TEST_BIN_STEP = 5  # the test looks at every so many bins
 TEST_RUN = 12  # frames that go to the same half: neighbours overlap, and would vouch for each other
 TEST_MEMORY = 12
-MOVED = 0.01  # the least gain in log-likelihood, for each point of the half held out
+MOVED = 0.01  # the least gain in log-likelihood, for each point and each channel past the first
 
 
 def follow(
@@ -43,12 +43,14 @@ def follow(
     wanted = round(mixture.length / mixture.sample_rate / STRETCH_SECONDS)
     count = max(1, min(wanted, KEPT_BYTES // hermitian.pack(model.angular).nbytes))
     size = -(-frames // count)
+    threshold = MOVED * (len(model.whitening.forward) - 1)
     renewed, latest = {}, model.angular
     with worker_threads(model.sources):
         for number, first in enumerate(range(0, frames, size)):
             spectra = _read(model, mixture, range(first, min(first + size, frames)))
-            if everywhere or held_out_gain(spectra, model.angular) > MOVED:
-                latest = _renewed(spectra, (1 - HOME_PULL) * latest + HOME_PULL * model.angular)
+            if everywhere or _held_out_gain(model, spectra) > threshold:
+                before = (1 - HOME_PULL) * latest + HOME_PULL * model.angular
+                latest = _renewed(model.whitening.apply(spectra), before)
                 renewed[number] = hermitian.pack(latest)
             else:
                 latest = model.angular
@@ -63,28 +65,31 @@ def renewed_spans(model: SpatialModel, length: int) -> list[range]:
     return [range(run.start * size, min(run.stop * size, length)) for run in runs]
 
 
-def held_out_gain(spectra: np.ndarray, covariances: np.ndarray) -> float:
+def _held_out_gain(model: SpatialModel, spectra: np.ndarray) -> float:
     """How much likelier each half of the frames is under covariances learnt from the other."""
-    spectra, covariances = spectra[..., ::TEST_BIN_STEP], covariances[..., ::TEST_BIN_STEP]
+    spectra = model.whitening.apply(spectra, TEST_BIN_STEP)
+    covariances = model.angular[..., ::TEST_BIN_STEP]
     is_odd = np.arange(spectra.shape[1]) // TEST_RUN % 2 == 1
     if not is_odd.any():
         return 0
     halves = [np.ascontiguousarray(spectra[:, frames]) for frames in (~is_odd, is_odd)]
-    models = [with_priors(half, covariances) for half in halves]
-    steps = [expect(*pair, scatter=True) for pair in zip(halves, models, strict=True)]
+    mixtures = [with_priors(half, covariances) for half in halves]
+    steps = [expect(*pair, scatter=True) for pair in zip(halves, mixtures, strict=True)]
     gain = 0.0
-    for half, model, own, other in zip(halves, models, steps, steps[::-1], strict=True):
+    for half, mixture, own, other in zip(halves, mixtures, steps, steps[::-1], strict=True):
         learnt = hermitian.normalised(other.scatter + TEST_MEMORY * covariances)
-        gain += (own.cost - expect(half, replace(model, covariances=learnt)).cost) * half.shape[1]
+        gain += (own.cost - expect(half, AngularMixture(learnt, mixture.priors)).cost) * half.shape[
+            1
+        ]
     return gain / spectra.shape[1]
 
 
 def _read(model: SpatialModel, mixture: Recording, frames: range) -> np.ndarray:
-    """Whitened spectra of these frames, or of the middle ones if they are too many."""
+    """The spectra of these frames, or of the middle ones if they are too many."""
     frames = frames[max(0, len(frames) - MOST_FRAMES) // 2 :][:MOST_FRAMES]
     stft = model.stft
     samples = read_padded(mixture, frames.start * stft.hop - stft.lead, frames.stop * stft.hop)
-    return model.whitening.apply(stft.analyse_inside(samples))
+    return stft.analyse_inside(samples)
 
 
 def _renewed(spectra: np.ndarray, before: np.ndarray) -> np.ndarray:

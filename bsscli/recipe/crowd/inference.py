@@ -18,6 +18,7 @@ PRIOR_BANDS = 64  # 125 Hz each, in the usual lead band
 PRIOR_FLOOR = 1e-5  # so that no source is ruled out for good
 LOCAL_SHARE = 0.5  # of a prior that comes from the bands nearby rather than the whole frame
 PRIOR_ROUNDS = 2
+PRIOR_BINS = 500  # spread over the lead band, these are enough to find the priors from
 TREBLE_GUIDES = 16  # the top bands, whose priors serve for all that lies above
 NEIGHBOUR_WEIGHT = np.float32(1 / 6)
 POWER_FLOOR = np.float32(1e-9)  # of a bin's mean power
@@ -42,9 +43,9 @@ class Whitening:
     def bins(self) -> int:
         return self.forward.shape[2]
 
-    def apply(self, spectra: np.ndarray) -> np.ndarray:
-        """Bins above its own are dropped."""
-        return filter_spectra(self.forward, spectra[:, :, : self.bins])
+    def apply(self, spectra: np.ndarray, step: int = 1) -> np.ndarray:
+        """Every `step`th of its own bins. Those above are dropped."""
+        return filter_spectra(self.forward[..., ::step], spectra[:, :, : self.bins : step])
 
 
 def shared_priors(posteriors: np.ndarray, local_share: float = LOCAL_SHARE) -> np.ndarray:
@@ -67,12 +68,13 @@ def even_priors(sources: int) -> np.ndarray:
 
 def with_priors(spectra: np.ndarray, covariances: np.ndarray) -> AngularMixture:
     """The mixture that has these covariances, with priors found in each frame alone."""
-    model = AngularMixture(covariances, even_priors(len(covariances)))
+    step = max(1, spectra.shape[2] // PRIOR_BINS)
+    sample, priors = np.ascontiguousarray(spectra[..., ::step]), even_priors(len(covariances))
     for _ in range(PRIOR_ROUNDS):
-        # Squaring gets in a few rounds to where EM would take many.
-        priors = shared_priors(expect(spectra, model).posteriors) ** 2
-        model = AngularMixture(covariances, priors / priors.sum(axis=0))
-    return model
+        posteriors = expect(sample, AngularMixture(covariances[..., ::step], priors)).posteriors
+        priors = shared_priors(posteriors) ** 2  # squaring saves many rounds
+        priors /= priors.sum(axis=0)
+    return AngularMixture(covariances, priors)
 
 
 def with_powers(spectra: np.ndarray, model: AngularMixture) -> FullRank:

@@ -21,7 +21,7 @@ from bsscli.recipe.crowd.inference import (
     with_priors,
 )
 
-POWER_ROUNDS = 2
+POWER_ROUNDS = 2  # on two channels. On more, where each costs several times as much, one fewer
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class SpatialModel:
     whitening: Whitening
     covariances: np.ndarray  # of the whitened lead band, in the full-rank model
     angular: np.ndarray  # the same in the mixture, where each also covers the points it shares
-    treble: np.ndarray  # of the bins above it that hold sound; there may be none
+    treble: np.ndarray  # of up to an octave above it. Higher up, the priors alone decide
     # Where things have moved: for a stretch's number, packed covariances to use instead.
     renewed: Mapping[int, np.ndarray] = field(default_factory=dict)
     stretch_frames: int = 1
@@ -66,7 +66,7 @@ class Estimate:
         lead = model.whitening.apply(spectra)
         mixture = with_priors(lead, model.angular)
         fitted = with_powers(lead, replace(mixture, covariances=model.covariances))
-        for _ in range(POWER_ROUNDS):
+        for _ in range(POWER_ROUNDS - (len(lead) > 2)):
             fitted = blurred(full_rank.update_powers(lead, fitted))
         self._powers, self._solved = fitted.powers, full_rank.solve(lead, fitted)
 

@@ -8,7 +8,7 @@ from bsscli.recipe.crowd.fitting import fit_spatial_model
 from bsscli.recipe.crowd.following import follow, renewed_spans
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.recipe.tracking.fitting import Tracked
-from bsscli.recipe.tracking.reporting import Change, about_changes
+from bsscli.recipe.tracking.reporting import Change
 from bsscli.recording import Recording
 
 
@@ -32,7 +32,13 @@ def fit_crowd(
         Change("glide", round(span.start / rate, 2), round(span.stop / rate, 2))
         for span in renewed_spans(model, mixture.length)
     ]
-    notices = [_about_method(method, sources, mixture.channels), *about_changes(changes)]
+    notices = [_about_method(method, sources, mixture.channels)]
+    if changes and motion == "auto":
+        seconds = sum(change.end - change.start for change in changes)
+        notices.append(
+            f"The model was renewed for {seconds:.0f} s in all, where the sound no longer fitted "
+            "it, as when someone moves."
+        )
     return Tracked(model, stages, changes, notices)
 
 
