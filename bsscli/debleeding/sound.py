@@ -14,6 +14,7 @@ from bsscli.recording import Recording
 
 MOST_VALUES = 2**23  # samples x tracks; memory follows it
 SHORTEST_SILENCE = 32  # samples
+QUIET_CELLS = 0.1  # the share of them that shows a DC offset
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,7 @@ class Sound:
         cells = find_gaps(cell_levels(samples, levels.cell), levels.gated)
         gaps = np.pad(cells.repeat(levels.cell, axis=1), ((0, 0), (0, position % levels.cell)))
         for signal in samples.T:
-            is_live = are_live(signal)
-            signal -= is_live * np.float32(signal.sum(dtype=float) / max(is_live.sum(), 1))
+            _remove_offset(signal, levels.cell)
         return cls(samples, gaps.T, tracks.sample_rate)
 
     def picked(self, tracks: Sequence[int]) -> "Sound":
@@ -66,6 +66,15 @@ class Sound:
         ]
         inside = np.minimum(starts + stft.window, len(self.samples)) - np.maximum(starts, 0)
         return np.array(counts) > inside / 2
+
+
+def _remove_offset(signal: np.ndarray, cell: int) -> None:
+    """The offset is the mean of the quietest cells: a lopsided sound has a mean of its own."""
+    cells = signal[: len(signal) // cell * cell].reshape(-1, cell)
+    spread = np.ptp(cells, axis=1)
+    if (live := spread[spread > 0]).size:
+        is_quiet = (spread > 0) & (spread <= np.quantile(live, QUIET_CELLS))
+        signal -= are_live(signal) * cells[is_quiet].mean()
 
 
 def are_live(signal: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from bsscli.dsp.views import View
 from bsscli.kernels.threads import parallel_map
 from bsscli.recording import Recording
 
-STRETCH_SECONDS = 45
+STRETCH_SECONDS = 60  # no less than the excerpt, or a short take would be fitted again in halves
 FADE_SECONDS = 0.25
 
 Item = TypeVar("Item")
