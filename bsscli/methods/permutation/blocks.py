@@ -6,6 +6,7 @@ of two sources over every run of bands is scored by two cues:
 - envelopes: how well each source's bands rise and fall together, near bands counting most;
 - direction: how well one delay per source and microphone pair explains the phases of all bands.
   The delay is chosen anew for each swap and phases are never unwrapped, so any spacing will do.
+  `responses` first removes what the microphones themselves add to the phases.
 """
 
 from itertools import combinations
@@ -13,6 +14,7 @@ from itertools import combinations
 import numpy as np
 
 from bsscli.methods.permutation.cues import Cues, unit
+from bsscli.methods.permutation.responses import without_responses
 
 BANDS = 40
 KNEE_HERTZ = 1000  # bands are equally wide below it, and grow in proportion above
@@ -86,7 +88,7 @@ def _envelope_affinity(cues: Cues, edges: np.ndarray) -> np.ndarray:
 
 def _delay_support(cues: Cues, edges: np.ndarray) -> np.ndarray:
     """Von Mises log-likelihoods of the phases at likely delays: (band, source, pair, delay)."""
-    phasors = cues.phasors
+    phasors = without_responses(cues.phasors, cues.bin_hertz)
     bins, _, pairs = phasors.shape
     # Neighbouring phases differ by a constant whatever the delay, so their scatter is the noise.
     steps = phasors * phasors[np.maximum(np.arange(bins) - 3, 0)].conj()

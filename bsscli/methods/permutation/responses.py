@@ -1,0 +1,37 @@
+"""Takes the microphones' own polarity and phase response out of the sources' directions.
+
+The direction cue expects a pure delay between two microphones. A reversed cable or another model
+of microphone adds a phase of its own, the same for every source. It is chosen from a few smooth
+curves: a free one could also explain away the jump in phase that a swap of sources leaves.
+"""
+
+import numpy as np
+
+CORNERS_HERTZ = (150, 400, 1000, 2500)
+ORDERS = (-4, -2, -1, 1, 2, 4)  # of a filter, in quarter turns; an all-pass section gives 2
+EVIDENCE = 1.3  # times the fit of matched microphones, for a curve to be believed
+CHANCE = 3  # over the root of the number of bins: the fit that the best delay has by luck
+
+
+def without_responses(phasors: np.ndarray, bin_hertz: float) -> np.ndarray:
+    """`phasors` is (bin, source, microphone pair), with the sources in any order in each bin."""
+    bins, sources, _ = phasors.shape
+    hertz = np.arange(bins) * bin_hertz
+    curves = [order * np.arctan2(corner, hertz) for order in ORDERS for corner in CORNERS_HERTZ]
+    phases = np.array([np.zeros(bins), *curves])  # (curve, bin)
+
+    # The product over the sources does not depend on their order, and is a pure delay too.
+    product = phasors.prod(axis=1).T  # (pair, bin)
+    fits = abs(_by_delay(product[:, None] * np.exp(-1j * sources * phases))).max(axis=2)
+    fits[:, 0] = EVIDENCE * fits[:, 0] + CHANCE / np.sqrt(bins)
+    matched = phasors * np.exp(-1j * phases[fits.argmax(axis=1)]).T[:, None]
+
+    correlations = _by_delay(matched.T)  # (pair, source, delay)
+    is_reversed = (correlations.max(axis=2) + correlations.min(axis=2)).sum(axis=1) < 0
+    return np.where(is_reversed, -matched, matched)
+
+
+def _by_delay(phasors: np.ndarray) -> np.ndarray:
+    """How well each delay fits the bins of the last axis, from -1 to 1."""
+    size = 1 << (4 * phasors.shape[-1]).bit_length()
+    return np.fft.irfft(phasors.astype(np.complex64), size) * (size / 2 / phasors.shape[-1])
