@@ -1,11 +1,11 @@
 """Where a recording has sound, and which of its stretches are the liveliest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from bsscli.dsp.spans import find_runs
+from bsscli.dsp.spans import find_runs, spans_without
 
 SILENCE = 1e-7  # of the power of the recording's loud moments
 
@@ -17,6 +17,7 @@ class Activity:
     powers: np.ndarray  # (cell, channel)
     cell: int  # samples
     span: range  # the samples that may be used
+    holes: list[range] = field(default_factory=list)  # but for these
 
     def sounding(self) -> list[range]:
         """The parts of the span that are not digital silence, or as good as."""
@@ -28,7 +29,7 @@ class Activity:
         parts = [
             range(max(r.start * self.cell, first), min(r.stop * self.cell, last)) for r in runs
         ]
-        return [part for part in parts if part]
+        return spans_without([part for part in parts if part], self.holes)
 
     def spread(self, stretches: list[range], count: int) -> list[range]:
         """Up to `count` stretches from all over the recording: the liveliest of each part."""

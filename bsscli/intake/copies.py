@@ -23,6 +23,9 @@ class Copy:
     weights: dict[int, float]
     lag: int = 0
 
+    def renumbered(self, numbers: list[int]) -> "Copy":
+        return Copy({numbers[other]: weight for other, weight in self.weights.items()}, self.lag)
+
 
 def find_copies(
     samples: np.ndarray, sample_rate: int, steps: np.ndarray, order: list[int]

@@ -6,16 +6,20 @@ import numpy as np
 
 from bsscli.errors import option
 from bsscli.intake.excerpt import Excerpt
+from bsscli.intake.lapses import Lapses
 from bsscli.intake.microphones import Microphones
 from bsscli.intake.survey import Survey
 
 MANY_CHANNELS = 4
+LISTED_TIMES = 5
 THIN_EXCERPT = 6  # seconds
 
 
 def about_microphones(microphones: Microphones, sample_rate: int) -> Iterator[str]:
     for fault in microphones.describe_faults():
         yield f"Left out: {fault}."
+    if microphones.are_unrelated:
+        yield "No two channels share any sound: each source is only on its own channel's image."
     used = microphones.used
     for index in used:
         if offset := microphones.offsets[index]:
@@ -33,6 +37,44 @@ def about_microphones(microphones: Microphones, sample_rate: int) -> Iterator[st
             f"many with {option('sources')}: it is faster, and no source is split over several "
             "stems."
         )
+
+
+def about_lapses(microphones: Microphones, lapses: list[Lapses], sample_rate: int) -> Iterator[str]:
+    """`lapses` are those of the microphones in use."""
+    clauses: dict[str, list[int]] = {}
+    for index, own in zip(microphones.used, lapses, strict=True):
+        if own.is_gated:
+            clauses.setdefault("A noise gate on {} shuts again and again", []).append(index)
+        elif own.audible_gaps:
+            times = _times(own.audible_gaps, microphones.offsets[index], sample_rate)
+            clauses.setdefault(f"A dropout or mute on {{}} {times}", []).append(index)
+        if own.bumps:
+            times = _times(own.bumps, microphones.offsets[index], sample_rate)
+            clauses.setdefault(f"A bump, gust or crackle on {{}} {times}", []).append(index)
+    for clause, indices in clauses.items():
+        yield (
+            f"{clause.format(microphones.name(*indices))}. Those moments were kept out of the fit, "
+            "and the stems are less well separated there."
+        )
+
+
+def about_gated_tracks(microphones: Microphones, gated: list[int]) -> Iterator[str]:
+    if gated:
+        yield (
+            f"A noise gate on {microphones.name(*gated)} has cut out the other sources' sound, "
+            "which separation needs. Each stem is one of the tracks as it is, so the stems do not "
+            "add up to one microphone. Export the tracks without the gate."
+        )
+
+
+def _times(spans: list[range], offset: int, sample_rate: int) -> str:
+    """On the channel's own clock: "at 5.0-5.7 s, 62.5 s and 3 more"."""
+    texts = []
+    for span in spans[:LISTED_TIMES]:
+        start, stop = (max(sample + offset, 0) / sample_rate for sample in (span.start, span.stop))
+        texts.append(f"{start:.1f} s" if stop - start < 0.1 else f"{start:.1f}-{stop:.1f} s")
+    more = len(spans) - len(texts)
+    return f"at {', '.join(texts)}" + (f" and {more} more" if more else "")
 
 
 def about_levels(microphones: Microphones, survey: Survey) -> Iterator[str]:

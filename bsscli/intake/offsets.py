@@ -1,7 +1,8 @@
 """Finds constant time offsets between channels, by generalised cross-correlation (GCC-PHAT).
 
 Each source leaves a peak at its own delay between two microphones. An offset moves all the peaks
-together, so it shows as a cluster that lies clear of zero.
+together, so it shows as a cluster that lies clear of zero. So does a talker who is nearer to one of
+two distant microphones. A short lag is therefore an offset only between microphones that are close.
 """
 
 import numpy as np
@@ -10,12 +11,12 @@ from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import quick_size
 from bsscli.dsp.views import Decimated
 from bsscli.intake.activity import Activity
-from bsscli.recording import Recording
+from bsscli.intake.sharing import find_close
+from bsscli.recording import Recording, read_padded
 
 LONGEST_OFFSET = 1.5  # seconds
-ORDINARY_DELAY = (
-    0.0005  # seconds: 17 cm of air. More than this spoils the bass of close microphones
-)
+ORDINARY_DELAY = 0.0005  # seconds: 17 cm of air. More spoils the bass of close microphones
+LONGEST_TRAVEL = 0.03  # seconds: 10 m of air
 CLUSTER_RADIUS = 0.03  # seconds: how far apart the peaks of one room's sources can lie
 CLEAR_PEAK = 12  # times the correlation's RMS; unrelated channels stay below
 PROBES = 3
@@ -31,10 +32,29 @@ def find_offsets(recording: Recording, activity: Activity, reference: int) -> li
     reach = min(round(LONGEST_OFFSET * coarse.sample_rate), coarse.length // 2)
     if reach < 1:
         return [0] * recording.channels
-    return [
-        round(_offset(correlation, coarse.sample_rate) * coarse.factor)
-        for correlation in _correlations(coarse, probes, reference, reach)
+    offsets = []
+    for channel, correlation in enumerate(_correlations(coarse, probes, reference, reach)):
+        offset = _offset(correlation, coarse.sample_rate)
+        if 0 < abs(offset) <= LONGEST_TRAVEL * coarse.sample_rate:
+            offset *= _are_close(coarse, probes, reference, channel, round(offset))
+        offsets.append(round(offset * coarse.factor))
+    return offsets
+
+
+def _are_close(
+    recording: Recording, probes: list[range], reference: int, channel: int, lag: int
+) -> bool:
+    """Whether two microphones are close together, given that `channel` is `lag` samples late."""
+    pairs = [
+        np.column_stack(
+            [
+                recording.read(probe.start, probe.stop)[:, reference],
+                read_padded(recording, probe.start + lag, probe.stop + lag)[:, channel],
+            ]
+        )
+        for probe in probes
     ]
+    return bool(find_close(np.vstack(pairs), recording.sample_rate).any())
 
 
 def _correlations(

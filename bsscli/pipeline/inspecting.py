@@ -1,17 +1,31 @@
-"""Step 1: level the channels, line them up, leave out the useless ones, and take an excerpt."""
+"""Step 1: level the channels, line them up, leave out what misbehaves, and take an excerpt."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from bsscli.audio.metadata import metadata_of
 from bsscli.dsp.views import Aligned, Picked
 from bsscli.errors import InputError
 from bsscli.intake.activity import Activity
-from bsscli.intake.copies import find_copies, rounding_steps
+from bsscli.intake.copies import rounding_steps
 from bsscli.intake.excerpt import Excerpt, take_excerpt
+from bsscli.intake.labels import Label, named_as_mixes
+from bsscli.intake.lapses import Lapses, find_lapses
+from bsscli.intake.lapses.trust import Trusted
 from bsscli.intake.limits import chosen_channels
 from bsscli.intake.microphones import Microphones
-from bsscli.intake.notices import about_excerpt, about_levels, about_microphones
+from bsscli.intake.notices import (
+    about_excerpt,
+    about_gated_tracks,
+    about_lapses,
+    about_levels,
+    about_microphones,
+)
 from bsscli.intake.offsets import find_offsets
+from bsscli.intake.screening import Lineup, screen
+from bsscli.intake.sharing import find_close
 from bsscli.intake.survey import Levelled, survey_recording
 from bsscli.options import Options
 from bsscli.progress import OnProgress, ignore_progress
@@ -19,6 +33,8 @@ from bsscli.recipe.presets import check_fits
 from bsscli.recording import Recording
 
 STEP_SAMPLES = 2**14
+MOSTLY = 0.5  # of the time with sound: a channel whose lapses take more is left out, if it can be
+GATED_AWAY = 0.03  # of a track's energy, which another's gate must miss for tracks to stay apart
 
 
 @dataclass(frozen=True)
@@ -27,8 +43,12 @@ class Intake:
 
     levelled: Levelled  # every chosen channel
     microphones: Microphones
-    mixture: Aligned  # the microphones in use, silent wherever they cannot be trusted
+    aligned: Aligned  # the microphones in use
+    mixture: Trusted  # the same, but silent wherever one of them cannot be trusted
+    activity: Activity  # of the mixture
     excerpt: Excerpt  # of the mixture
+    # Gated microphones that each have a source of their own. If any, the tracks are the stems.
+    gated_tracks: list[int]
 
     @property
     def reference(self) -> int:
@@ -40,6 +60,8 @@ class Intake:
         rate = self.mixture.sample_rate
         return [
             *about_microphones(self.microphones, rate),
+            *about_gated_tracks(self.microphones, self.gated_tracks),
+            *about_lapses(self.microphones, self.mixture.lapses, rate),
             *about_levels(self.microphones, self.levelled.survey),
             *about_excerpt(self.excerpt, rate),
         ]
@@ -66,31 +88,82 @@ def inspect(
     check_fits(options.method, recording.sample_rate, recording.length, max(2, sources), sources)
 
     chosen = Picked(recording, channels)
-    survey = survey_recording(chosen, options, on_progress)
-    levelled = Levelled(chosen, survey)
-    reference = 0 if options.ref_mic is None else channels.index(options.ref_mic)
-    microphones = Microphones(options, channels, reference)
-    microphones.leave_out_dead(survey)
+    levelled = Levelled(chosen, survey_recording(chosen, options, on_progress))
+    microphones = Microphones(options, channels)
+    microphones.leave_out_dead(levelled.survey)
+    labels = {n: Label.of(metadata_of(recording), channels[n]) for n in microphones.used}
+    microphones.leave_out(named_as_mixes(labels))
 
-    live = microphones.used
-    reference = live.index(microphones.reference)
-    activity = Activity(survey.powers[:, live], survey.cell, range(recording.length))
-    unaligned = Picked(levelled, live)
-    aligned = Aligned(unaligned, find_offsets(unaligned, activity, reference))
-    microphones.offsets = dict(zip(live, aligned.offsets, strict=True))
+    # A bad channel spoils the offsets and the excerpt, so each that is found starts a new round.
+    while True:
+        microphones.forget_copies()
+        microphones.offsets = _offsets(levelled, microphones)
+        excerpt = _excerpt(*_line_up(levelled, microphones), on_progress)
+        steps = _rounding_steps(levelled, excerpt)
+        lineup = Lineup(microphones.used, excerpt.samples, recording.sample_rate)
+        if not screen(microphones, lineup, labels, steps, levelled.survey.decibels):
+            continue
+        excerpt = replace(excerpt, samples=lineup.without(microphones.copies).samples)
+        aligned, activity = _line_up(levelled, microphones)
+        is_close = find_close(excerpt.samples, recording.sample_rate).any(axis=1)
+        if microphones.are_unrelated:
+            lapses = [Lapses()] * aligned.channels
+        else:
+            lapses = find_lapses(aligned, steps[microphones.used], is_close, on_progress)
+        gated = _gated_tracks(microphones, lapses, is_close)
+        if gated or not (gone := _mostly_gone(microphones, lapses)):
+            break
+        microphones.leave_out(gone)
 
-    excerpt = take_excerpt(aligned, replace(activity, span=aligned.span), on_progress)
+    mixture = Trusted(aligned, [Lapses()] * len(lapses) if gated else lapses)
+    activity = replace(activity, holes=mixture.holes)
+    if mixture.holes or (microphones.copies and any(aligned.offsets)):
+        excerpt = _excerpt(aligned, activity, on_progress)
+    return Intake(levelled, microphones, aligned, mixture, activity, excerpt, gated)
+
+
+def _offsets(levelled: Levelled, microphones: Microphones) -> dict[int, int]:
+    used, survey = microphones.used, levelled.survey
+    activity = Activity(survey.powers[:, used], survey.cell, range(levelled.length))
+    offsets = find_offsets(Picked(levelled, used), activity, used.index(microphones.reference))
+    return dict(zip(used, offsets, strict=True))
+
+
+def _line_up(levelled: Levelled, microphones: Microphones) -> tuple[Aligned, Activity]:
+    used, survey = microphones.used, levelled.survey
+    aligned = Aligned(Picked(levelled, used), [microphones.offsets[index] for index in used])
+    return aligned, Activity(survey.powers[:, used], survey.cell, aligned.span)
+
+
+def _excerpt(aligned: Aligned, activity: Activity, on_progress: OnProgress) -> Excerpt:
+    excerpt = take_excerpt(aligned, activity, on_progress)
     if not excerpt.stretches:
         raise InputError("it holds no sound on all channels at once, so nothing can be separated.")
-    # From a stretch as it was recorded, since fades fill the gaps between its values.
+    return excerpt
+
+
+def _rounding_steps(levelled: Levelled, excerpt: Excerpt) -> np.ndarray:
+    """From a stretch as it was recorded, since fades fill the gaps between its values."""
     longest = max(excerpt.stretches, key=len)
     middle = longest[max(0, len(longest) - STEP_SAMPLES) // 2 :][:STEP_SAMPLES]
-    steps = rounding_steps(unaligned.read(middle.start, middle.stop))
-    order = sorted(range(len(live)), key=lambda position: position != reference)
-    microphones.leave_out_copies(find_copies(excerpt.samples, recording.sample_rate, steps, order))
+    return rounding_steps(levelled.read(middle.start, middle.stop))
 
-    used = microphones.used
-    if microphones.copies:
-        excerpt = replace(excerpt, samples=excerpt.samples[:, [live.index(i) for i in used]])
-    mixture = Aligned(Picked(levelled, used), [microphones.offsets[index] for index in used])
-    return Intake(levelled, microphones, mixture, excerpt)
+
+def _gated_tracks(
+    microphones: Microphones, lapses: list[Lapses], is_close: np.ndarray
+) -> list[int]:
+    """The gated channels, if one of them shuts out another microphone's source."""
+    gated = [n for n, own in enumerate(lapses) if own.is_gated]
+    if any(lapses[n].lost_sound > GATED_AWAY and not is_close[n] for n in gated):
+        return [microphones.used[n] for n in gated]
+    return []
+
+
+def _mostly_gone(microphones: Microphones, lapses: list[Lapses]) -> dict[int, str]:
+    """The faults of channels that cost more of the recording than they are worth."""
+    gone = {
+        index: f"is missing or spoilt for {own.lost_time:.0%} of the time"
+        for index, own in zip(microphones.used, lapses, strict=True)
+        if own.lost_time > MOSTLY
+    }
+    return gone if len(lapses) - len(gone) >= 2 else {}

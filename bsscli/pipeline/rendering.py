@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.processors import Place
-from bsscli.dsp.views import Picked, View, blocks_of, kept_if_short
+from bsscli.dsp.views import Picked, View, blocks_of
 from bsscli.options import Options
 from bsscli.pipeline.fitting import Fit
 from bsscli.pipeline.inspecting import Intake
+from bsscli.pipeline.mending import separate_through_lapses
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording, read_padded
 
@@ -47,7 +48,9 @@ class Stems:
 def render(intake: Intake, fitted: Fit, options: Options, on_progress: OnProgress) -> Stems:
     microphones = intake.microphones
     sources = range(fitted.separator.sources)
-    unordered = kept_if_short(Restored(intake, fitted, sources, [microphones.reference]))
+    if intake.gated_tracks:
+        return _tracks_as_stems(intake, len(sources), options)
+    unordered = Restored(intake, fitted, sources, [microphones.reference])
     order = _loudest_first(
         unordered, intake.levelled.survey.peak[microphones.reference], on_progress
     )
@@ -55,6 +58,19 @@ def render(intake: Intake, fitted: Fit, options: Options, on_progress: OnProgres
     return Stems(
         at_reference=Picked(unordered, order),
         images=Restored(intake, fitted, order, every_channel) if options.images else None,
+        channels=microphones.channels,
+        ref_mic=microphones.channels[microphones.reference],
+    )
+
+
+def _tracks_as_stems(intake: Intake, count: int, options: Options) -> Stems:
+    """The loudest tracks as they are, each heard at its own microphone alone."""
+    microphones, chosen = intake.microphones, intake.levelled.recording
+    decibels = intake.levelled.survey.decibels
+    tracks = sorted(microphones.used, key=lambda index: -decibels[index])[:count]
+    return Stems(
+        at_reference=Picked(chosen, tracks),
+        images=Spread(chosen, tracks) if options.images else None,
         channels=microphones.channels,
         ref_mic=microphones.channels[microphones.reference],
     )
@@ -69,6 +85,18 @@ def _loudest_first(stems: Recording, peak: float, on_progress: OnProgress) -> li
         done += len(block)
         on_progress("Measuring the stems", done, stems.length)
     return np.argsort(-energy, kind="stable").tolist()
+
+
+class Spread(View):
+    """For each of `tracks` in turn, all the channels, with the others silent."""
+
+    def __init__(self, recording: Recording, tracks: Sequence[int]) -> None:
+        super().__init__(recording)
+        self._masks = np.eye(recording.channels)[tracks]
+        self.channels = self._masks.size
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return (self.recording.read(start, stop)[:, None] * self._masks).reshape(-1, self.channels)
 
 
 class Restored(View):
@@ -92,7 +120,7 @@ class Restored(View):
         self._lags = {index: lags[index] for index in self._weights}
         self._needed = sorted({index for terms in self._weights.values() for index in terms})
         places = [Place(n, microphones.used.index(i)) for i in self._needed for n in sources]
-        super().__init__(fitted.separated(places))
+        super().__init__(separate_through_lapses(intake, fitted, places))
         self._intake, self._sources, self._heard_at = intake, len(sources), channels
         self.channels = len(sources) * len(channels)
 
@@ -114,7 +142,7 @@ class Restored(View):
     def _restore(self, image: np.ndarray, index: int, start: int, lag: int) -> None:
         """Give (source, sample) what the separator was not given of a channel, and its gain."""
         levelled, stop = self._intake.levelled, start + image.shape[1]
-        uncovered = 1 - self._intake.mixture.coverage(start - lag, stop - lag)
+        uncovered = 1 - self._intake.aligned.coverage(start - lag, stop - lag)
         if uncovered.any():
             image += uncovered * levelled.read(start, stop)[:, index] / self._sources
         image *= levelled.survey.rms[index]

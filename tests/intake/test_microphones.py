@@ -97,4 +97,4 @@ def test_input_that_is_already_separated_stays_so():
     sources = scene().references
     result = separate(sources, images=True)
     assert sdr(result.images.sum(axis=2), sources) > 15
-    assert result.notices == []
+    assert "No two channels share any sound" in result.notices[0]

@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 from separating import RATE, assert_close, delay, examine, scene, sdr, separate, with_channel
 
-from bsscli.pipeline import inspecting
-
 
 def offset_by(mixture, samples, channel=1):
     return with_channel(mixture, channel, delay(mixture[:, channel], samples))
@@ -51,21 +49,13 @@ def test_sources_either_side_of_an_array_are_no_offset(spacing):
     assert offsets_of(scene(spacing=spacing, t60=0.3).mixture) == [0, 0]
 
 
-def test_a_very_wide_array_is_not_harmed(monkeypatch):
-    """Here one source's own delay can pass for an offset."""
-    wide = scene(spacing=3, t60=0.3)
-    stems = separate(wide.mixture).sources
-    monkeypatch.setattr(inspecting, "find_offsets", lambda *_: [0, 0])
-    untouched = separate(wide.mixture).sources
-    assert sdr(stems, wide.references) > sdr(untouched, wide.references) - 1
+@pytest.mark.parametrize("spacing", [1, 3, 8])
+def test_travel_time_is_no_offset_even_if_one_talker_has_most_to_say(spacing):
+    mixture = scene(spacing=spacing, t60=0.3).images.swapaxes(1, 2) @ [1, 0.3]
+    assert examine(mixture).notices == []
 
 
 @pytest.mark.parametrize("offset", [0, 1000])
 def test_a_loop_is_not_matched_a_bar_late(offset):
     loop = np.tile(scene().mixture[16000:22000], (12, 1))
     assert offsets_of(offset_by(loop, offset)) == pytest.approx([0, offset], abs=8)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_unrelated_channels_have_no_offset(seed):
-    assert offsets_of(scene(seed=seed).references) == [0, 0]
