@@ -10,7 +10,6 @@ from bsscli.dsp.processors import Place, Processed, Separator, all_at
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import kept_if_short
 from bsscli.errors import InputError, option
-from bsscli.intake.activity import Activity
 from bsscli.intake.excerpt import Excerpt, excerpt_budget, join_stretches, take_excerpt
 from bsscli.intake.limits import chosen_channels
 from bsscli.options import Options
@@ -128,8 +127,7 @@ def _denoised(fitted: Fit, excerpt: Excerpt, on_progress: OnProgress) -> Fit:
 
 
 def _excerpt_of(intake: Intake, mixture: Recording, span: range) -> np.ndarray:
-    survey = intake.levelled.survey
-    activity = Activity(survey.powers[:, intake.microphones.used], survey.cell, span)
+    activity = replace(intake.activity, span=span)
     return take_excerpt(mixture, activity, ignore_progress).samples
 
 
