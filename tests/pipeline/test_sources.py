@@ -1,5 +1,7 @@
 """Counting sources, and more of them than microphones, through the whole pipeline."""
 
+import re
+
 import numpy as np
 import pytest
 from crowds import conversation, in_turns
@@ -46,8 +48,8 @@ def test_the_papers_preset_stops_at_one_source_a_microphone(three):
 )
 def test_a_plain_run_says_when_the_count_is_another(angles, expected):
     scene = conversation(in_turns(angles, 6 // len(angles)), rate=RATE)
-    notices = separate(scene.mixture, RATE, motion="still").notices
-    assert [notice.split(".")[0] for notice in notices if "sounds like" in notice] == expected
+    notices = separate(scene.mixture, RATE).notices
+    assert re.findall(r"It sounds like [^.]*", " ".join(notices)) == expected
 
 
 def test_a_crowds_excerpt_holds_the_talker_who_joins_late(monkeypatch):
