@@ -15,14 +15,13 @@ from bsscli.recording import Recording
 
 Kind = Literal["jump", "glide"]
 
-STILL = 0.005  # the most lasting misfit that a still stretch has, as a share of its signatures
+STILL = 0.01  # the most lasting misfit that a still stretch has, as a share of its signatures
 SHORTEST = 7  # cells in a stretch
 CANDIDATES = 64  # cuts that are compared at a time
 NEARBY = 40  # cells each way, by which a cut is judged
 # Shares of the lasting misfit nearby that a cut mends.
 SURE_JUMP, LIKELY_JUMP, LEAST_MENDED = 0.95, 0.8, 0.3
-TURN_LAGS = (8, 9, 10)  # cells; about the time after which someone else speaks
-TURN_TAKING = -0.15  # agreement at those lags, against the usual ones, below which talkers changed
+TURN_TAKING = -0.15  # a misfit across turns below this share of the lasting one is no move
 RAMPS = (12, 24, 48)  # cells that a gradual change may take
 GLIDE_REACH = 30  # cells each way that are followed around a gradual change
 
@@ -153,7 +152,7 @@ class _Finder:
         if mended > SURE_JUMP or (mended > LIKELY_JUMP and self._is_abrupt(before, cut, after)):
             return "jump"
         # More talkers than sources misfit too, but each only for as long as a turn.
-        outlasts_turns = uncut.lasting(TURN_LAGS) > TURN_TAKING * lasting
+        outlasts_turns = uncut.across_turns() > TURN_TAKING * lasting
         return "glide" if mended > LEAST_MENDED and outlasts_turns else None
 
     def _sharpened(self, before: int, cut: int, after: int) -> int:

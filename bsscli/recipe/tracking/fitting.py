@@ -22,7 +22,7 @@ from bsscli.recipe.tracking.identity import Register
 from bsscli.recipe.tracking.reporting import Change, about_changes, list_changes
 from bsscli.recipe.tracking.shelf import Shelf
 from bsscli.recipe.tracking.timing import moment_of_jump
-from bsscli.recording import ArrayRecording, Recording
+from bsscli.recording import Recording
 
 GLIDE_WINDOW = 0.4  # seconds: long enough for an echo, short enough for a slow walk
 LONGEST_GLIDE = 30  # seconds that are followed from one fit
@@ -49,23 +49,21 @@ class Tracker:
 
     def fit(self, motion: str) -> Tracked:
         """`motion` is "auto", "still" or "moving". Where "auto" finds no change, it is "still"."""
-        # One source has no other to be told from, and the paper's filters are fixed.
-        if motion == "still" or self.method.preset == "paper" or self.sources < 2:
-            return self._fit_still()
+        # The paper's filters are fixed, and one source has no other to be told from.
+        is_fixed = self.method.preset == "paper" or self.sources < 2
+        # Still filters too must know of movement, if there are spare microphones to restrain.
+        if is_fixed or (motion == "still" and self.sources == self.mixture.channels):
+            return self._fit_still(moves=False)
         stretches = find_stretches(self.mixture, self.sources, self.on_progress, self._shortest())
         if motion == "moving":
             stretches = [replace(stretch, glides=bool(stretch.cells)) for stretch in stretches]
         stretches = [part for whole in stretches for part in self._parts(whole)]
-        if len(stretches) == 1 and not stretches[0].glides:
-            return self._fit_still()
-        return self._fit_changing(stretches)
+        moves = len(stretches) > 1 or stretches[0].glides
+        if moves and motion != "still":
+            return self._fit_changing(stretches)
+        return self._fit_still(moves)
 
-    def _fit_still(self) -> Tracked:
-        moves = False
-        if self.method.preset != "paper" and 1 < self.sources < self.mixture.channels:
-            excerpt = ArrayRecording(self.excerpt, self.mixture.sample_rate)
-            stretches = find_stretches(excerpt, self.sources)
-            moves = len(stretches) > 1 or stretches[0].glides
+    def _fit_still(self, moves: bool) -> Tracked:
         filters, stages = self._fit_filters(self.excerpt, self.method, moves, self.on_progress)
         return Tracked(filters, stages, [], [])
 

@@ -3,18 +3,21 @@
 It is the engine's iteration with a demixing for every block of half a second. A block's weighted
 covariances are the mean of all blocks', weighted by nearness in time. The weights have long tails,
 so a source that is silent nearby is still known from where it was last heard, or will be next.
-"""
 
-from itertools import pairwise
+Where one moving source fills a band, fixed filters split it between two outputs, and iterating
+keeps it so. So bands are solved in turn, outwards from those that speech separates best, and each
+is guided by the sources' envelopes in the bands before it.
+"""
 
 import numpy as np
 
 from bsscli.dsp.changing import GlidingFilters
 from bsscli.dsp.filters import FixedFilters, filter_spectra
+from bsscli.dsp.spans import cut
 from bsscli.kernels import matrices
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.planes import to_planes
-from bsscli.kernels.threads import parallel_map, worker_threads
+from bsscli.kernels.threads import worker_threads
 from bsscli.methods.mixture import Mixture, projection_back
 from bsscli.methods.updates import pairwise_projection
 from bsscli.recipe.local_models import LocalPower
@@ -24,16 +27,20 @@ from bsscli.recipe.tracking.spectra import spectra_of
 from bsscli.recording import Recording
 
 BLOCK_SECONDS = 0.5
-# Seconds over which each iteration averages, at REACH_HERTZ. Wide ones first, while the filters
-# are far off. A short wave changes sooner, so the reach falls with the root of the frequency.
-REACHES = (3, 2, 1.5, 1, 1, 0.8, 0.8)
+# Each iteration's reach in seconds, and the guide's share in its variances. The reach is that at
+# REACH_HERTZ. A shorter wave changes sooner, so the reach falls with the root of the frequency.
+ITERATIONS = ((2, 1), (1, 1), (1, 0.3), (0.8, 0.3), (0.8, 0.2), (0.8, 0.2))
 REACH_HERTZ, LOWEST_HERTZ = 500, 125
+SUREST_HERTZ = (250, 1250)  # where the fixed filters give the first guide
+GUIDE_MEMORY = 0.6  # from one band to the next
+GUIDE_FLOOR = 0.01
 HIGHEST_HERTZ = 8000  # above it a step of a few centimetres changes everything
 SPARE_COMPONENTS = 2  # beside the sources
 SPARE_HERTZ = 2000  # above it, spare components are not worth their time
 BAND_BINS = 100  # that are solved together
 MOST_WEIGHTS = 2**22  # in the result; many channels are followed in a narrower band
 LOADING = 1e-6  # on whitened covariances, for blocks that hold no sound
+TINY = np.float32(1e-12)
 
 
 def follow(
@@ -52,22 +59,46 @@ def follow(
     demixing = np.empty((filters.sources, mixture.channels, len(knots), bins), np.complex64)
     mixing = np.empty((mixture.channels, filters.sources, len(knots), bins), np.complex64)
 
-    def follow_band(edges: tuple[int, int]) -> None:
-        band, hertz = slice(*edges), max(bin_hertz * sum(edges) / 2, LOWEST_HERTZ)
+    def follow_band(band: slice, guide: np.ndarray) -> np.ndarray:
+        """Returns the guide for the next."""
+        hertz = max(bin_hertz * (band.start + band.stop) / 2, LOWEST_HERTZ)
         components = filters.sources + SPARE_COMPONENTS * (hertz < SPARE_HERTZ)
-        glide = _Glide(
-            spectra[..., band], filters.demixing[..., band], len(knots), components, reference
-        )
-        for seconds in REACHES:
+        rows = filters.demixing[..., band]
+        glide = _Glide(spectra[..., band], rows, len(knots), components, reference)
+        for seconds, share in ITERATIONS:
+            variances = _variances(glide.power(), guide, share, local_reach(stft, rate))
             distance = apart / (seconds * np.sqrt(REACH_HERTZ / hertz))
-            glide.iterate((1 + distance**2 / 2) ** -2, local_reach(stft, rate))
+            glide.update(variances, nearness=(1 + distance**2 / 2) ** -2)
         demixing[..., band], mixing[..., band] = glide.filters()
+        return GUIDE_MEMORY * guide + (1 - GUIDE_MEMORY) * _envelopes(glide.power())
 
     width = max(BAND_BINS // max(filters.sources // 4, 1) ** 2, 4)  # matrices grow with sources
+    bands = [slice(band.start, band.stop) for band in cut([range(bins)], width)]
+    low, high = (min(int(hertz / bin_hertz), bins - 1) for hertz in SUREST_HERTZ)
+    surest = slice(low, high + 1)
+    anchored = (filters.mixing[reference, :, None] * filters.demixing)[..., :bins]
+    first = min(round(surest.start / width), len(bands) - 1)
     with worker_threads(2):
-        edges = np.linspace(0, bins, -(-bins // width) + 1).astype(int).tolist()
-        parallel_map(follow_band, pairwise(edges))
+        heard = abs(filter_spectra(anchored[..., surest], spectra[..., surest])) ** 2
+        inner = follow_band(bands[first], _envelopes(heard + TINY))
+        for outwards in (bands[first + 1 :], bands[:first][::-1]):
+            guide = inner
+            for band in outwards:
+                guide = follow_band(band, guide)
     return GlidingFilters(stft, filters.demixing, filters.mixing, knots, demixing, mixing)
+
+
+def _envelopes(power: np.ndarray) -> np.ndarray:
+    """(source, frame, bin) to (source, frame, 1), at mean 1. All bins count alike."""
+    envelopes = (power / power.sum(axis=0).mean(axis=0)).mean(axis=2, keepdims=True)
+    return envelopes / envelopes.mean(axis=1, keepdims=True)
+
+
+def _variances(power: np.ndarray, guide: np.ndarray, share: float, reach: int) -> np.ndarray:
+    """A geometric mean of the guide, which has that share, and each source's own local power."""
+    own = np.array([LocalPower({"reach": reach}, one.shape, 0).update(one) for one in power])
+    own /= own.mean(axis=1, keepdims=True)
+    return own ** (1 - share) * (guide + GUIDE_FLOOR) ** share
 
 
 class _Glide:
@@ -97,11 +128,10 @@ class _Glide:
         start += LOADING * self._identity[: len(rows), :, : mixture.bins]
         self._rows = self._anchored(np.tile(start, blocks))
 
-    def iterate(self, nearness: np.ndarray, reach: int) -> None:
-        """`nearness` (block, block) weighs the blocks for each other; `reach` is in bins."""
-        sources, power = self._sources, self._power()
-        variances = [LocalPower({"reach": reach}, own.shape, 0).update(own) for own in power]
-        weighted = self._averaged(self._weighted(np.array(variances)), nearness)
+    def update(self, variances: np.ndarray, nearness: np.ndarray) -> None:
+        """One step of IP2. `nearness` (block, block) weighs the blocks for each other."""
+        sources = self._sources
+        weighted = self._averaged(self._weighted(variances), nearness)
         self._covariance = self._averaged(self._block_covariance, nearness)[0]
 
         demixing = np.concatenate([self._rows, self._background_rows()])
@@ -122,7 +152,7 @@ class _Glide:
         demixing = shared_out(demixing, reference)
         return self._by_block(demixing), self._by_block(mixing)
 
-    def _power(self) -> np.ndarray:
+    def power(self) -> np.ndarray:
         """(source, frame, bin), with rows that glide from one block's middle to the next."""
         rows, frames = self._by_block(self._rows.astype(np.complex64)), self._white.shape[1]
         position = np.clip(
@@ -131,7 +161,7 @@ class _Glide:
         earlier, later = position.astype(int), np.ceil(position).astype(int)
         before, after = ((rows[:, :, i] * self._white).sum(axis=1) for i in (earlier, later))
         outputs = before + (position - earlier).astype(np.float32)[:, None] * (after - before)
-        return abs(outputs) ** 2 + np.float32(1e-12)
+        return abs(outputs) ** 2 + TINY
 
     def _weighted(self, variances: np.ndarray) -> np.ndarray:
         """Each block's own covariance, weighted by each of the variances (source, frame, bin)."""

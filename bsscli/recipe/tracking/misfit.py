@@ -12,6 +12,7 @@ import numpy as np
 from bsscli.recipe.tracking.signatures import Signatures
 
 LAGS = (2, 3, 4)  # cells; neighbours share an echo, so they agree even when nothing moves
+TURN_LAGS = (8, 9, 10)  # about the time after which someone else speaks
 WINDOW = 24  # cells over which a misfit must last
 LEAST_VARIATION = 0.02  # keeps a shape that is nearly constant from explaining much by chance
 
@@ -28,6 +29,8 @@ class Misfit:
         self._directions = np.linalg.eigh(rest.swapaxes(1, 2) @ rest)[1][..., -sources:]
         terms = np.concatenate([rest @ self._directions, scales], axis=2)
         del rest
+        talkers = values @ self._directions
+        self._talkers = talkers / (np.linalg.norm(talkers, axis=2, keepdims=True) + 1e-12)
         self._basis = terms / (np.linalg.norm(terms, axis=1, keepdims=True) + 1e-12)
         self._residual = self._outside(cells)  # (bin, cell, channel²)
 
@@ -36,9 +39,13 @@ class Misfit:
         residual = self._outside(cells)
         return np.einsum("fck,fck->c", residual, residual)
 
-    def lasting(self, lags: Sequence[int] = LAGS) -> float:
-        """The energy of the misfit that cells a second or two apart have in common."""
-        return float(self._agreement(lags)[0].sum())
+    def lasting(self) -> float:
+        """The energy of the misfit that a talker's cells, some seconds apart, have in common."""
+        return float(self._agreement(LAGS)[0].sum())
+
+    def across_turns(self) -> float:
+        """The same for cells a turn of speech apart, whoever speaks in them."""
+        return float(self._agreement(TURN_LAGS, by_talker=False)[0].sum())
 
     def worst(self) -> float:
         """That, as a share of the signatures' energy, in the window where it is largest."""
@@ -63,7 +70,9 @@ class Misfit:
         residual -= residual @ self._directions @ self._directions.swapaxes(1, 2)
         return residual
 
-    def _agreement(self, lags: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    def _agreement(
+        self, lags: Sequence[int], by_talker: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
         """For each cell: its product with earlier ones, in misfit and in size."""
         residual, basis, sizes = self._residual, self._basis, self._sizes
         # The fit itself sets residuals against each other, by their variance times its hat matrix.
@@ -71,7 +80,13 @@ class Misfit:
         variance = (np.einsum("fck,fck->fc", residual, residual) / freedom).mean(axis=1)
         shared, total = np.zeros((2, sizes.shape[1]))
         for lag in lags:
-            shared[lag:] += np.einsum("fck,fck->c", residual[:, lag:], residual[:, :-lag])
-            shared[lag:] += variance @ np.einsum("fcn,fcn->fc", basis[:, lag:], basis[:, :-lag])
-            total[lag:] += np.einsum("fc,fc->c", sizes[:, lag:], sizes[:, :-lag])
-        return shared, total
+            weights = _products(self._talkers, lag).clip(0) ** 2 if by_talker else 1
+            misfit = _products(residual, lag) + variance[:, None] * _products(basis, lag)
+            shared[lag:] += (weights * misfit).sum(axis=0)
+            total[lag:] += (weights * sizes[:, lag:] * sizes[:, :-lag]).sum(axis=0)
+        return shared / len(lags), total / len(lags)
+
+
+def _products(vectors: np.ndarray, lag: int) -> np.ndarray:
+    """Of each (bin, cell, any) with the one `lag` cells before it."""
+    return np.einsum("fck,fck->fc", vectors[:, lag:], vectors[:, :-lag])
