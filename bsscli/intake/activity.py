@@ -39,6 +39,6 @@ class Activity:
         ]
 
     def _liveliness(self, stretch: range) -> float:
-        """Lasting sound counts for more than one bang."""
+        """Compressed power, so that lasting sound counts for more than one bang."""
         cells = slice(stretch.start // self.cell, math.ceil(stretch.stop / self.cell))
         return float(np.sum(self.powers[cells] ** 0.25))

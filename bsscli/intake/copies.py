@@ -13,6 +13,7 @@ EXACT = 1e-9
 CODING_NOISE = 0.1
 COARSEST_ROUNDING = 0.25
 
+KEPT_HERTZ, CODED_COHERENCE = 4000, 0.85  # up to there, a coded copy is at least so coherent
 DITHER = 5  # dithered rounding is three times as noisy as plain rounding; the rest is margin
 
 
@@ -51,11 +52,14 @@ def rounding_steps(samples: np.ndarray) -> np.ndarray:
 
 
 class _Imitator:
+    """Tries to make one channel out of others, and says how if nothing but noise is missed."""
+
     def __init__(self, samples: np.ndarray, sample_rate: int, steps: np.ndarray) -> None:
         self.samples = samples - samples.mean(axis=0)
         self.stft = Stft.lasting(0.032, sample_rate)
         spectra = Stft.lasting(0.032, sample_rate, overlap=1).analyse_inside(self.samples)
         self.cross = spatial_covariance(spectra)  # (channel, channel, bin)
+        self.kept_band = slice(max(round(KEPT_HERTZ * self.stft.window / sample_rate), 1))
         self.gram = self.samples.T @ self.samples / len(samples)  # (channel, channel)
         self.rounding_noise = steps**2 / 12
 
@@ -75,7 +79,9 @@ class _Imitator:
         )
         gains = np.linalg.lstsq(basis.T @ basis, basis.T @ signal)[0]
         copy = Copy({original: float(gains[0])}, round(lag))
-        noise = max(self._rounding(channel, copy), CODING_NOISE * self.gram[channel, channel])
+        noise = self._rounding(channel, copy)
+        if self._coherence(channel, original) > CODED_COHERENCE:
+            noise = max(noise, CODING_NOISE * self.gram[channel, channel])
         return copy if self._imitates(signal, basis @ gains, noise) else None
 
     def as_sum(self, channel: int, kept: list[int]) -> Copy | None:
@@ -84,6 +90,12 @@ class _Imitator:
         copy = Copy({other: w for other, w in terms if abs(w) >= 1e-3 * abs(weights).max()})
         signal, imitation = self.samples[:, channel], self.samples[:, kept] @ weights
         return copy if self._imitates(signal, imitation, self._rounding(channel, copy)) else None
+
+    def _coherence(self, first: int, second: int) -> float:
+        """The median in the band that coders keep best, where microphones begin to differ."""
+        cross = self.cross[..., self.kept_band]
+        powers = cross[first, first].real * cross[second, second].real
+        return float(np.median(abs(cross[first, second]) ** 2 / (powers + 1e-60)))
 
     def _rounding(self, channel: int, copy: Copy) -> float:
         """The most that rounding the channels can have put between a channel and its copy."""

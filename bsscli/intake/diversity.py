@@ -57,7 +57,7 @@ def _best(candidates: dict[range, np.ndarray], heard: list[np.ndarray]) -> dict[
 
 
 def _novelty(signatures: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """Relative to each stretch's own level, or the echo of a loud one would pass for news."""
+    """Relative to each stretch's own level. Otherwise a loud stretch would always seem new."""
     channels = heard.shape[1]
     level = np.einsum("fii->f", heard).real
     level = level + 1e-6 * level.mean() + 1e-30

@@ -45,7 +45,7 @@ def take_excerpt(recording: Recording, activity: Activity, on_progress: OnProgre
 def _select(
     recording: Recording, activity: Activity, budget: int, on_progress: OnProgress
 ) -> list[range]:
-    """Half from all over the recording; the rest for what those lack."""
+    """Half come from all over the recording. The rest add the directions that those lack."""
     count = int(np.clip(budget // (SHORTEST_STRETCH * recording.sample_rate), 3, STRETCHES))
     stretches = cut(activity.sounding(), budget // count)
     chosen = activity.spread(stretches, count // 2)

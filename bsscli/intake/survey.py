@@ -90,7 +90,7 @@ def _summarise(measures: np.ndarray, cell: int, length: int) -> Survey:
     dc = _dc_offset(means, variances, weights[:, None] * ((lows != 0) | (highs != 0)))
     power = np.maximum(weights @ (variances + (means - dc) ** 2), 1e-32)
 
-    # A channel that never goes below zero rests there; it is not clipped there.
+    # Samples at an extreme of exactly zero are silence, not clipping.
     at_extremes = (at_low * (lows == low) * (low != 0)).sum(axis=0)
     at_extremes += (at_high * (highs == high) * (high != 0)).sum(axis=0)
     clipped = np.where(at_extremes > max(10, CLIPPED_SHARE * length), at_extremes / length, 0)
@@ -98,7 +98,7 @@ def _summarise(measures: np.ndarray, cell: int, length: int) -> Survey:
 
 
 def _dc_offset(means: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The mean that stays when the sound pauses. A lopsided waveform's own mean is no offset."""
+    """The mean in the pauses. A lopsided waveform has a mean too, but only while it sounds."""
 
     def average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return (values * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-300)
@@ -116,6 +116,8 @@ def _peak(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 
 class Levelled(View):
+    """Each channel at a mean power of 1, and without its DC offset."""
+
     def __init__(self, recording: Recording, survey: Survey) -> None:
         super().__init__(recording)
         self.survey = survey

@@ -83,7 +83,7 @@ def inspect(
     recording: Recording, options: Options, on_progress: OnProgress = ignore_progress
 ) -> Intake:
     channels = chosen_channels(recording, options)
-    # With the fewest microphones there can be: some may yet be left out.
+    # Refuse early what is too short even if all spare channels turn out to be left out.
     sources = min(options.sources or 2, len(channels))
     check_fits(options.method, recording.sample_rate, recording.length, max(2, sources), sources)
 

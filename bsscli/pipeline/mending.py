@@ -7,7 +7,7 @@ import numpy as np
 from bsscli.dsp.processors import Place, Processed
 from bsscli.dsp.views import View, kept_if_short
 from bsscli.intake.lapses.patching import Patching
-from bsscli.intake.lapses.trust import trust
+from bsscli.intake.lapses.trust import Trusted, trust
 from bsscli.pipeline.fitting import Fit
 from bsscli.pipeline.inspecting import Intake
 from bsscli.recording import Recording
@@ -20,25 +20,24 @@ def separate_through_lapses(intake: Intake, fitted: Fit, places: Sequence[Place]
         return fitted.separated(places)
     patching = Patching(intake.excerpt.samples, mixture.sample_rate, mixture.lapses)
     patched = Processed(intake.aligned, patching)
-    filled = Filled(fitted.mixture, patched, mixture.holes)
+    filled = Filled(fitted.mixture, patched, mixture)
     separated = Processed(filled, fitted.separator.heard_at(places))
     return kept_if_short(AsRecorded(separated, intake, patched, places))
 
 
 class Filled(View):
-    """A recording that was faded out at its holes, with another faded in there."""
+    """What the fit made of the trusted recording, with the patched one faded in at its holes."""
 
-    def __init__(self, recording: Recording, filling: View, holes: list[range]) -> None:
+    def __init__(self, recording: Recording, patched: View, trusted: Trusted) -> None:
         super().__init__(recording)
-        self.context = max(self.context, filling.context)
-        self._filling, self._holes = filling, holes
+        self.context = max(self.context, patched.context)
+        self._patched, self._trusted = patched, trusted
 
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = self.recording.read(start, stop)
-        lacking = 1 - trust(self._holes, range(start, stop), self.sample_rate)
-        if not lacking.any():
+        if trust(self._trusted.holes, range(start, stop), self.sample_rate).min(initial=1) == 1:
             return samples
-        return samples + lacking[:, None] * self._filling.read(start, stop)
+        return samples + self._patched.read(start, stop) - self._trusted.read(start, stop)
 
 
 class AsRecorded(View):

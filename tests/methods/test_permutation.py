@@ -75,6 +75,24 @@ def test_direction_decides_where_envelopes_cannot(delays):
     assert max((found == planted).mean(), (found != planted).mean()) > 0.97
 
 
+HERTZ = np.arange(513) * BIN_HERTZ
+RESPONSES = {
+    "reversed": -np.ones(513),
+    "all-pass": (700 - 1j * HERTZ) / (700 + 1j * HERTZ),
+    "two all-passes": ((1200 - 1j * HERTZ) / (1200 + 1j * HERTZ)) ** 2,
+}
+
+
+@pytest.mark.parametrize("response", RESPONSES)
+@pytest.mark.parametrize("swapped_from", [3300, np.inf])
+def test_direction_decides_whatever_the_microphones_own_phase(response, swapped_from):
+    cues = planted_cues((-1e-4, 1.5e-4))
+    cues = Cues(cues.envelopes, cues.phasors * RESPONSES[response][:, None, None], BIN_HERTZ)
+    planted = np.where(HERTZ[:, None] < swapped_from, [0, 1], [1, 0])
+    found = order_blocks(cues.reordered(planted))
+    assert max((found == planted).mean(), (found != planted).mean()) > 0.97
+
+
 def test_no_evidence_no_change():
     cues = planted_cues((0, 0))
     blank = Cues(cues.envelopes, np.ones_like(cues.phasors), BIN_HERTZ)

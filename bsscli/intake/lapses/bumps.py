@@ -20,6 +20,8 @@ TAIL_EXCESS = 8  # less than a suspect's, while a bump dies away
 STANDS_OUT = 3  # times the others' magnitude, at the points that are tested
 HEARD = 0.12  # the least agreement of a real sound; the sound beneath a bump gives a little
 IN_STEP = 0.6  # the least agreement of real bass at close microphones
+RISE, ALIKE = 10, 0.75  # dB, and the correlation of two levels that rise and fall together
+AROUND = 3  # frames
 POOLED_RUNS = 16
 HABIT, HABIT_FRAMES = 10, 80  # so many runs, and one in so many frames, are a part that is played
 USUAL_FRAMES = 4096  # are enough to tell what is usual
@@ -41,14 +43,13 @@ def find_bumps(levels: Levels, is_usable: np.ndarray, is_close: np.ndarray) -> l
     for channel, own in enumerate(decibels):
         level = np.where(is_usable, own - levels.loud[channel], -np.inf)
         excess = own - gains[channel] - neighbours(others[channel]).max(axis=0)
-        alone = _Alone(levels, channel, level, excess, equaliser)
         if not is_close[channel]:
-            runs = alone.unexplained(EXCESS_APART)
+            runs = _Apart(levels, channel, level, excess, equaliser).unexplained(EXCESS_APART)
             # A cymbal's spill has no steady phase, but it is struck again and again.
             if len(runs) >= max(HABIT, len(usable) / HABIT_FRAMES):
                 runs = []
         else:
-            runs = alone.unexplained(EXCESS)
+            runs = _Alone(levels, channel, level, excess, equaliser).unexplained(EXCESS)
             excess = own - np.quantile(usual[channel], 0.7, axis=1, keepdims=True)
             excess[BASS_BANDS:] = 0
             runs += _Together(levels, channel, level, excess).unexplained(EXCESS)
@@ -87,12 +88,15 @@ class _Search(ABC):
             spectra = self.levels.spectra(part)
             points = is_raised[bands, part.start : part.stop].T & (bands >= 0)
             evidence = Evidence.of(spectra, self.channel, points & self._telling(spectra))
-            if self._is_real(evidence):
+            if self._is_real(evidence) or self._others_rise_too(part):
                 return list(part)
             pool += [evidence][: POOLED_RUNS - len(pool)]
         if len(pool) > 1 and self._is_real(Evidence.pooled(pool)):
             return [frame for part in parts[:POOLED_RUNS] for frame in part]
         return []
+
+    def _others_rise_too(self, part: range) -> bool:
+        return False
 
     @abstractmethod
     def _telling(self, spectra: np.ndarray) -> np.ndarray:
@@ -115,6 +119,22 @@ class _Alone(_Search):
 
     def _is_real(self, evidence: Evidence) -> bool:
         return evidence.agreement() > HEARD
+
+
+class _Apart(_Alone):
+    """The same, far from other microphones: they may hear only an echo, with no steady phase."""
+
+    def _others_rise_too(self, part: range) -> bool:
+        excess = np.where(self.level[:, part] > LOUD, self.excess[:, part], -np.inf)
+        around = slice(max(part.start - AROUND, 0), part.stop + AROUND)
+        decibels = self.levels.decibels[:, excess.max(axis=1).argmax(), around]
+        # A bump may rise far higher than a sound's echo can, so only the top of each is compared.
+        changes = np.maximum(decibels, decibels.max(axis=1, keepdims=True) - 3 * RISE)
+        changes -= changes.mean(axis=1, keepdims=True)
+        lengths = np.linalg.norm(changes, axis=1) + 1e-9
+        correlations = changes @ changes[self.channel] / lengths / lengths[self.channel]
+        rises = (correlations > ALIKE) & (np.ptp(changes, axis=1) > RISE)
+        return bool(np.delete(rises, self.channel).any())
 
 
 class _Together(_Search):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bsscli.dsp.spans import find_runs, spans_without
+from bsscli.dsp.spans import find_runs, merged_spans, spans_within, spans_without
 from bsscli.intake.lapses.hearing import Evidence, busiest_frames
 from bsscli.intake.lapses.levels import AUDIBLE, Levels, loudest_other, neighbours
 
@@ -10,6 +10,7 @@ from bsscli.intake.lapses.levels import AUDIBLE, Levels, loudest_other, neighbou
 QUIET = -16  # a channel with more than this is not muted
 NOT_SILENT = -60
 ABOVE_ROUNDING = 12  # dB over one step; a fainter signal may stand still by rounding alone
+RAISED = 3
 UNUSUAL = 8  # dB over what a band usually has: such a moment may be a bump, and proves no gap
 
 # A shortfall is how many dB a channel is below the loudest of the others.
@@ -18,12 +19,11 @@ NEXT_SHORTFALL = 4  # more than a real sound's, to be a suspect still
 MARGIN = 12  # more than a real sound's, to be a gap
 IMPOSSIBLE = 22  # no sound in the room differs so much between close microphones
 STEADY = 5  # dB by which the hiss of a mute varies
-TRACKING = 3  # dB by which the levels of an array's microphones usually differ
 FEWEST_FRAMES = 3
-HEARD = 0.02  # the least agreement of a channel that is alive
+HEARD, HEARD_CLEARLY = 0.02, 0.15  # agreements of a channel that is alive
 
 GATE_CLOSINGS = 3
-GATE_THRESHOLD = -8  # a gate closes on a signal below this; a dropout strikes at any level
+PAUSES = 0.15  # the share of the frames, the quietest, that count as pauses
 
 
 def find_dead(levels: Levels, steps: np.ndarray) -> list[list[range]]:
@@ -67,13 +67,16 @@ def find_muted(levels: Levels, dead: list[list[range]], is_close: np.ndarray) ->
 
 
 def is_gated(levels: Levels, channel: int, gaps: list[range]) -> bool:
-    """Whether a channel's gaps begin as its own sound fades, and take in the quietest moments."""
-    own, loudest = levels.loudness[channel], levels.loudness.max(axis=0)
-    before = [own[frame] for gap in gaps if (frame := levels.frames_of(gap).start) > 0]
-    if len(before) < GATE_CLOSINGS or np.quantile(before, 0.8) > GATE_THRESHOLD:
-        return False
-    is_shut = levels.mask_of([gaps])[0] | (own < NOT_SILENT)
-    return bool(is_shut[loudest <= np.quantile(loudest, 0.05)].mean() > 1 / 2)
+    """Whether a channel's gaps come again and again with the pauses. Dropouts come at any time."""
+    loudest = levels.loudness.max(axis=0)
+    is_pause = loudest <= np.quantile(loudest, PAUSES)
+    closings = merged_spans(gaps + levels.flats[channel])
+    in_pauses = sum(
+        bool(spans_within(gaps, closing) and is_pause[levels.frames_of(closing)].any())
+        for closing in closings
+    )
+    is_shut = levels.mask_of([closings])[0]
+    return in_pauses >= GATE_CLOSINGS and bool(is_shut[is_pause].mean() > 1 / 2)
 
 
 def _muted_frames(
@@ -95,7 +98,7 @@ def _muted_frames(
         if (
             is_close
             and usual > IMPOSSIBLE
-            and np.median(levels.loudness[:, frames].max(axis=0)) < 3
+            and np.median(levels.loudness[:, frames].max(axis=0)) < RAISED
         ):
             usual = np.inf
         elif _evidence(levels, channel, run, is_short).agreement() > HEARD:
@@ -108,14 +111,23 @@ def _muted_frames(
             if is_short[piece.start : piece.stop].any():
                 deaf.append((usual, run[piece.start : piece.stop]))
 
-    # A channel that never hears the others' sources, such as a direct input, is quiet by nature.
-    usual_shortfalls = shortfall[~np.isnan(shortfall) & (own > QUIET)]
-    hears_all = is_close or real > -np.inf or _spread(usual_shortfalls) < TRACKING
-    return [run for usual, run in deaf if hears_all and usual > real + MARGIN]
+    gaps = [run for usual, run in deaf if usual > real + MARGIN]
+    if not gaps or is_close or real > -np.inf:
+        return gaps
+    return gaps if _hears_the_others(levels, channel, shortfall, gaps) else []
 
 
-def _spread(values: np.ndarray) -> float:
-    return float(np.median(abs(values - np.median(values)))) if values.size else np.inf
+def _hears_the_others(
+    levels: Levels, channel: int, shortfall: np.ndarray, gaps: list[range]
+) -> bool:
+    """Whether it does when it is weakest, outside the gaps. A direct input never does."""
+    is_open = ~np.isnan(shortfall)
+    for gap in gaps:
+        is_open[gap.start : gap.stop] = False
+    if not is_open.any():
+        return False
+    is_weak = is_open & (shortfall >= np.quantile(shortfall[is_open], 0.8))
+    return _evidence(levels, channel, range(len(is_weak)), is_weak).agreement() > HEARD_CLEARLY
 
 
 def _evidence(levels: Levels, channel: int, run: range, is_short: np.ndarray) -> Evidence:

@@ -8,7 +8,7 @@ from bsscli.kernels.smoothing import sum_of_neighbours
 from bsscli.methods.permutation.cues import Cues, unit
 
 PASSES = 2
-REACHES_HERTZ = (30, 250)  # a partial, and a formant
+REACHES_HERTZ = (30, 250)  # neighbourhoods as wide as a partial, and as a formant
 WHOLE_SPECTRUM_WEIGHT = 0.5
 # A change must beat chance: the correlation of unrelated envelopes is near 1 / sqrt(frames).
 EVIDENCE = 1.0
