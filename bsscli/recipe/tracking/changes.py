@@ -177,7 +177,7 @@ class _Finder:
             np.clip(since / width + share, 0, 1) for width in RAMPS for share in (0.3, 0.5, 0.7)
         ]
         explained = self._misfit(start, stop).explained_by(np.array(steps + ramps))
-        return explained.argmax() < len(steps)
+        return int(explained.argmax()) < len(steps)
 
     def _around(self, gradual: list[int], cells: range) -> list[_Part]:
         """The cells between two jumps, as glides around the gradual cuts and still parts."""
