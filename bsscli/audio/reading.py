@@ -1,6 +1,7 @@
 """Opening audio files as recordings that are read piece by piece, and finding them in folders."""
 
 import re
+import threading
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -37,6 +38,7 @@ class AudioFile:
         self.sample_rate = self._samples.sample_rate
         self.channels = self._samples.channels
         self.length = self._samples.length
+        self._reading = threading.Lock()  # a decoder has one position
         self.encoding = decoded.encoding  # its own, or the nearest that we can write
         self.metadata = decoded.metadata
         self.notices = list(decoded.notices)
@@ -58,7 +60,8 @@ class AudioFile:
         if start == stop:
             return np.empty((0, self.channels))
         try:
-            samples = self._samples.read(start, stop)
+            with self._reading:
+                samples = self._samples.read(start, stop)
         except OSError as error:
             raise self._read_failure(error) from error
         if len(samples) < stop - start:

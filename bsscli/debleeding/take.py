@@ -15,7 +15,8 @@ from bsscli.dsp.views import Picked, View
 from bsscli.intake.clocks import synchronise
 from bsscli.intake.clocks.linking import Clock
 from bsscli.intake.clocks.timeline import Placement, Timeline
-from bsscli.progress import OnProgress, ignore_progress
+from bsscli.kernels.threads import parallel_map, worker_threads
+from bsscli.progress import OnProgress, from_this_thread, ignore_progress
 from bsscli.recipe.denoising import about_denoising, denoise_tracks
 from bsscli.recipe.stages import StageReport
 from bsscli.recording import Recording
@@ -98,14 +99,19 @@ def _measure(
     tracks: list[Track], recordings: Sequence[Recording], on_progress: OnProgress
 ) -> dict[Track, np.ndarray]:
     """Each track's levels, on its own clock."""
-    levels: dict[Track, np.ndarray] = {}
-    for file, recording in enumerate(recordings):
-        if own := [track for track in tracks if track.file == file]:
-            columns, names = [track.channel for track in own], [track.name for track in own]
-            levels.update(
-                zip(own, measure_levels(recording, columns, names, on_progress), strict=True)
-            )
-    return levels
+    on_progress = from_this_thread(on_progress)
+
+    def measure_file(file: int) -> dict[Track, np.ndarray]:
+        own = [track for track in tracks if track.file == file]
+        columns, names = [track.channel for track in own], [track.name for track in own]
+        levels = measure_levels(recordings[file], columns, names, on_progress)
+        return dict(zip(own, levels, strict=True))
+
+    files = sorted({track.file for track in tracks})
+    with worker_threads(len(files)):
+        return {
+            track: row for some in parallel_map(measure_file, files) for track, row in some.items()
+        }
 
 
 def _on_common_clock(own_levels: dict[Track, np.ndarray], timeline: Timeline) -> Levels:

@@ -47,13 +47,16 @@ class Spool(View):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = np.empty((stop - start, self.channels), order="F")
-        with self._lock:
-            for first in range(start // self._block * self._block, stop, self._block):
+        for first in range(start // self._block * self._block, stop, self._block):
+            low, high = max(start, first), min(stop, first + self._block)
+            with self._lock:
                 if first not in self._gains:
                     self._keep(first)
-                low, high = max(start, first), min(stop, first + self._block)
-                samples[low - start : high - start] = self._kept(low, high)
-                samples[low - start : high - start] *= self._gains[first]
+                kept = self._kept(low, high)
+            for channel, gain in enumerate(self._gains[first]):
+                np.multiply(
+                    kept[:, channel], gain, out=samples[low - start : high - start, channel]
+                )
         return samples
 
     def _keep(self, first: int) -> None:

@@ -1,9 +1,9 @@
 """Naming and writing a take's twins: each input file again, with its cleaned samples."""
 
-import heapq
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import Metadata
 from bsscli.audio.writing import AudioWriter
 from bsscli.dsp.views import block_length, blocks_of
+from bsscli.kernels.threads import parallel_map, worker_threads
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
@@ -97,15 +98,22 @@ def _write(
 ) -> list[_Peak]:
     """Returns each twin's peak before the gain."""
     peaks = [_Peak(0.0, 0)] * len(twins)
-    done, total = 0, sum(twin.cleaned.length for twin in twins)
-    with ExitStack() as stack:
-        writers = [stack.enter_context(_open_writer(twin, folder)) for twin in twins]
-        for _, index, start, stop in _blocks_in_step(twins):
-            block = twins[index].cleaned.read(start, stop)
+    longest = max(twin.cleaned.length for twin in twins)
+    step = 2 * block_length(sum(twin.cleaned.channels for twin in twins))
+
+    def write_block(start: int, index: int) -> None:
+        cleaned = twins[index].cleaned
+        if start < cleaned.length:
+            block = cleaned.read(start, min(start + step, cleaned.length))
             writers[index].write(gain * block)
             peaks[index] = _peak_of([block], peaks[index])
-            done += len(block)
-            on_progress("Writing tracks", done, total)
+
+    with ExitStack() as stack:
+        writers = [stack.enter_context(_open_writer(twin, folder)) for twin in twins]
+        stack.enter_context(worker_threads(len(twins)))  # they end before the files are closed
+        for start in range(0, longest, step):
+            parallel_map(partial(write_block, start), range(len(twins)))
+            on_progress("Writing tracks", min(start + step, longest), longest)
     return peaks
 
 
@@ -119,18 +127,6 @@ def _open_writer(twin: Twin, folder: Path) -> AudioWriter:
         length=twin.cleaned.length,
         metadata=twin.metadata,
     )
-
-
-def _blocks_in_step(twins: Sequence[Twin]) -> Iterator[tuple[float, int, int, int]]:
-    """(moment, twin, start, stop), in the take's order: one moment is cleaned once for all."""
-    step = block_length(sum(twin.cleaned.channels for twin in twins))
-
-    def blocks(index: int, twin: Twin) -> Iterator[tuple[float, int, int, int]]:
-        length, rate = twin.cleaned.length, twin.cleaned.sample_rate
-        for start in range(0, length, step):
-            yield twin.start + start / rate, index, start, min(start + step, length)
-
-    return heapq.merge(*(blocks(index, twin) for index, twin in enumerate(twins)))
 
 
 def _peak_of(blocks: Iterable[np.ndarray], so_far: _Peak | None = None) -> _Peak:

@@ -1,8 +1,8 @@
 """Which file's clock each file is measured against, and where that puts it on the first's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -12,9 +12,10 @@ from bsscli.dsp.resampling import Converted, TimeMap
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Picked
 from bsscli.intake.clocks.link import Link, link_sketches
-from bsscli.intake.clocks.matching import Matches, search_widely
+from bsscli.intake.clocks.matching import search_widely
 from bsscli.intake.clocks.sketch import RATE, STAGE, Sketch
-from bsscli.progress import OnProgress
+from bsscli.kernels.threads import parallel_map, worker_threads
+from bsscli.progress import OnProgress, from_this_thread
 from bsscli.recording import Recording
 
 TRAVEL_TIME = 0.05  # seconds; a steady lag up to this is the sound's, not the recorders'
@@ -56,8 +57,7 @@ class _Search:
 
     shorter: int
     longer: int
-    sketches: tuple[Sketch, Sketch]
-    guides: Matches
+    link: Callable[[], Link]  # costly, and so measured only for a search that is used
     coverage: float  # the share of the file to be placed in which they found anything
 
 
@@ -65,7 +65,8 @@ def find_clocks(
     recordings: Sequence[Recording], start_times: Sequence[float | None], on_progress: OnProgress
 ) -> list[Clock]:
     """Files are placed one by one, each against a placed file with which it shares sound."""
-    files = _Files(recordings, start_times, on_progress)
+    files = _Files(recordings, start_times, from_this_thread(on_progress))
+    files.prepare()
     clocks = {0: Clock(TimeMap.straight(), group=0)}
     while waiting := [n for n in range(len(recordings)) if n not in clocks]:
         if search := files.best_search(waiting, list(clocks)):
@@ -88,6 +89,20 @@ class _Files:
         self._start_times = start_times
         self._low_band = cache(self._keep_low_band)
         self._sketch, self._search = cache(self._make_sketch), cache(self._make_search)
+
+    def prepare(self) -> None:
+        """Do on all cores what most takes need: hold every file against the first."""
+
+        def link_to_first(file: int) -> None:
+            search = self._search(file, 0, None, None)
+            if search and search.coverage >= AMPLE:
+                search.link()
+
+        files = range(len(self.recordings))
+        if len(files) > 1:
+            with worker_threads(len(files)):
+                parallel_map(lambda file: self._sketch(file, None), files)
+                parallel_map(link_to_first, files[1:])
 
     def are_alike(self, file: int, other: int) -> bool:
         a, b = self.recordings[file], self.recordings[other]
@@ -157,7 +172,8 @@ class _Files:
         if guides.evidence(expected) < (COMPELLING if is_surprising else CONVINCING):
             return None
         coverage = share * sketches[shorter].length / sketches[file].length
-        return _Search(shorter, longer, (sketches[shorter], sketches[longer]), guides, coverage)
+        link = partial(link_sketches, sketches[shorter], sketches[longer], guides, are_alike)
+        return _Search(shorter, longer, cache(link), coverage)
 
 
 def _place(search: _Search, files: _Files, clocks: dict[int, Clock]) -> None:
@@ -165,7 +181,7 @@ def _place(search: _Search, files: _Files, clocks: dict[int, Clock]) -> None:
     files.on_progress(STAGE, len(clocks), len(files.recordings))
     shorter, longer = search.shorter, search.longer
     are_alike = files.are_alike(shorter, longer)
-    link = link_sketches(*search.sketches, search.guides, are_alike)
+    link = search.link()
     rate, other_rate = (files.recordings[n].sample_rate for n in (shorter, longer))
     time_map = _in_samples(link, rate, other_rate, RELAY_TIME if are_alike else TRAVEL_TIME)
     if longer in clocks:

@@ -9,6 +9,7 @@ import numpy as np
 from bsscli.dsp.resampling import Converted, Retimed, TimeMap
 from bsscli.dsp.views import View
 from bsscli.intake.clocks.linking import Clock, find_clocks
+from bsscli.kernels.threads import parallel_map
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recording import Recording
 
@@ -89,7 +90,7 @@ class _SideBySide(View):
         self._parts = parts
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        return np.vstack([part.read(start, stop).T for part in self._parts]).T
+        return np.vstack(parallel_map(lambda part: part.read(start, stop).T, self._parts)).T
 
 
 def _span(recording: Recording, clock: Clock) -> range:
