@@ -140,7 +140,9 @@ def _culprit(spectra: np.ndarray, errors: dict[int, float]) -> int:
             levels -= levels[:, [c for c in errors if c not in (culprit, twin)]].mean(axis=1)[
                 :, None
             ]
-            unrest = sum(abs(levels[lag:] - levels[:-lag]).mean(axis=0) for lag in UNREST_LAGS)
+            unrest = np.sum(
+                [abs(levels[n:] - levels[:-n]).mean(axis=0) for n in UNREST_LAGS], axis=0
+            )
             return max(culprit, twin, key=lambda channel: unrest[channel])
     return culprit
 

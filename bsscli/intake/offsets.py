@@ -11,7 +11,7 @@ from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import quick_size
 from bsscli.dsp.views import Decimated
 from bsscli.intake.activity import Activity
-from bsscli.intake.sharing import find_close
+from bsscli.intake.sharing import find_close, find_groups
 from bsscli.recording import Recording, read_padded
 
 LONGEST_OFFSET = 1.5  # seconds
@@ -35,26 +35,29 @@ def find_offsets(recording: Recording, activity: Activity, reference: int) -> li
     offsets = []
     for channel, correlation in enumerate(_correlations(coarse, probes, reference, reach)):
         offset = _offset(correlation, coarse.sample_rate)
-        if 0 < abs(offset) <= LONGEST_TRAVEL * coarse.sample_rate:
-            offset *= _are_close(coarse, probes, reference, channel, round(offset))
-        offsets.append(round(offset * coarse.factor))
+        is_real = offset and _is_offset(coarse, probes, reference, channel, round(offset))
+        offsets.append(round(offset * coarse.factor) if is_real else 0)
     return offsets
 
 
-def _are_close(
+def _is_offset(
     recording: Recording, probes: list[range], reference: int, channel: int, lag: int
 ) -> bool:
-    """Whether two microphones are close together, given that `channel` is `lag` samples late."""
-    pairs = [
-        np.column_stack(
-            [
-                recording.read(probe.start, probe.stop)[:, reference],
-                read_padded(recording, probe.start + lag, probe.stop + lag)[:, channel],
-            ]
-        )
-        for probe in probes
-    ]
-    return bool(find_close(np.vstack(pairs), recording.sample_rate).any())
+    """Whether a peak at `lag` is neither sound's travel time nor one drum hit matching another."""
+    pair = np.vstack(
+        [
+            np.column_stack(
+                [
+                    recording.read(probe.start, probe.stop)[:, reference],
+                    read_padded(recording, probe.start + lag, probe.stop + lag)[:, channel],
+                ]
+            )
+            for probe in probes
+        ]
+    )
+    if abs(lag) <= LONGEST_TRAVEL * recording.sample_rate:
+        return bool(find_close(pair, recording.sample_rate).any())
+    return len(find_groups(pair, recording.sample_rate)) == 1
 
 
 def _correlations(

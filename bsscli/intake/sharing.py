@@ -55,7 +55,7 @@ def _share_sound(samples: np.ndarray, sample_rate: int) -> np.ndarray:
     """
     phasors = phasors_in(BAND, samples, sample_rate).transpose(2, 0, 1).copy()
     bins, channels, frames = phasors.shape
-    sounding = phasors.any(axis=0).astype(np.float32)  # (channel, frame)
+    sounding = np.asarray(phasors.any(axis=0), np.float32)  # (channel, frame)
 
     def steadiness(shift: int) -> np.ndarray:
         sums = phasors @ np.roll(phasors, shift, axis=2).conj().swapaxes(1, 2)

@@ -105,7 +105,7 @@ def inspect(
             continue
         excerpt = replace(excerpt, samples=lineup.without(microphones.copies).samples)
         aligned, activity = _line_up(levelled, microphones)
-        is_close = find_close(excerpt.samples, recording.sample_rate).any(axis=1)
+        is_close = find_close(excerpt.samples, recording.sample_rate).sum(axis=1) > 0
         if microphones.are_unrelated:
             lapses = [Lapses()] * aligned.channels
         else:

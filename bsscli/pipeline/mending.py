@@ -28,7 +28,7 @@ def separate_through_lapses(intake: Intake, fitted: Fit, places: Sequence[Place]
 class Filled(View):
     """What the fit made of the trusted recording, with the patched one faded in at its holes."""
 
-    def __init__(self, recording: Recording, patched: View, trusted: Trusted) -> None:
+    def __init__(self, recording: Recording, patched: Processed, trusted: Trusted) -> None:
         super().__init__(recording)
         self.context = max(self.context, patched.context)
         self._patched, self._trusted = patched, trusted

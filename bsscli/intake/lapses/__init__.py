@@ -53,7 +53,7 @@ def find_lapses(
     muted = find_muted(levels, dead, is_close)
     gaps = [merged_spans(first + second) for first, second in zip(dead, muted, strict=True)]
     in_gaps = levels.mask_of(gaps)
-    bumps = find_bumps(levels, ~in_gaps.any(axis=0), is_close)
+    bumps = find_bumps(levels, in_gaps.sum(axis=0) == 0, is_close)
 
     is_noticeable = loudest_other(levels.loudness) > NOTICEABLE
     has_sound = levels.loudness.max(axis=0) > AUDIBLE

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,10 +11,10 @@ from bsscli.intake.lapses.hearing import Evidence, busiest_frames
 from bsscli.intake.lapses.levels import BASS_BANDS, Levels, loudest_other, neighbours
 
 # A band's level, in dB above the channel's loud moments.
-LOUD = -6  # less does no harm
+LOUD, LOUD_APART = -6, 0  # makes a suspect, if another microphone is close by and if none is
 TAIL = -25
 # Its excess, in dB above what is expected of it.
-EXCESS, EXCESS_APART = 15, 21  # makes a suspect, if another microphone is close by and if none is
+EXCESS, EXCESS_APART = 15, 25  # likewise; a suspect needs both
 MARGIN = 8  # more than a real sound's, to be a suspect still
 TAIL_EXCESS = 8  # less than a suspect's, while a bump dies away
 
@@ -44,15 +45,15 @@ def find_bumps(levels: Levels, is_usable: np.ndarray, is_close: np.ndarray) -> l
         level = np.where(is_usable, own - levels.loud[channel], -np.inf)
         excess = own - gains[channel] - neighbours(others[channel]).max(axis=0)
         if not is_close[channel]:
-            runs = _Apart(levels, channel, level, excess, equaliser).unexplained(EXCESS_APART)
+            runs = _Apart(levels, channel, level, excess, equaliser).unexplained()
             # A cymbal's spill has no steady phase, but it is struck again and again.
             if len(runs) >= max(HABIT, len(usable) / HABIT_FRAMES):
                 runs = []
         else:
-            runs = _Alone(levels, channel, level, excess, equaliser).unexplained(EXCESS)
+            runs = _Alone(levels, channel, level, excess, equaliser).unexplained()
             excess = own - np.quantile(usual[channel], 0.7, axis=1, keepdims=True)
             excess[BASS_BANDS:] = 0
-            runs += _Together(levels, channel, level, excess).unexplained(EXCESS)
+            runs += _Together(levels, channel, level, excess).unexplained()
         bumps.append(merged_spans([levels.samples_of(run) for run in runs]))
     return bumps
 
@@ -65,12 +66,16 @@ class _Search(ABC):
     channel: int
     level: np.ndarray  # (band, frame)
     excess: np.ndarray  # (band, frame)
+    least_level: ClassVar = LOUD
+    least_excess: ClassVar = EXCESS
 
-    def unexplained(self, limit: float) -> list[range]:
+    def unexplained(self) -> list[range]:
         """Runs of frames. A real sound raises the limits, which clears all suspects like it."""
-        limits = np.full((len(self.level), 1), float(limit))
+        limits = np.full((len(self.level), 1), float(self.least_excess))
         while True:
-            is_suspect = ((self.level > LOUD) & (self.excess > limits)).any(axis=0)
+            is_suspect = np.asarray(
+                ((self.level > self.least_level) & (self.excess > limits)).any(axis=0)
+            )
             is_raised = (self.level > TAIL) & (self.excess > limits - TAIL_EXCESS)
             runs = find_runs(neighbours(is_raised.any(axis=0)).any(axis=0))
             runs = [run for run in runs if is_suspect[run.start : run.stop].any()]
@@ -83,7 +88,8 @@ class _Search(ABC):
 
     def _some_real_frames(self, parts: list[range], is_raised: np.ndarray) -> list[int]:
         """Drum hits are too short to prove anything one by one, so they are also tried together."""
-        bands, pool = self.levels.band_of_bins, []
+        bands = self.levels.band_of_bins
+        pool: list[Evidence] = []
         for part in parts:
             spectra = self.levels.spectra(part)
             points = is_raised[bands, part.start : part.stop].T & (bands >= 0)
@@ -96,6 +102,7 @@ class _Search(ABC):
         return []
 
     def _others_rise_too(self, part: range) -> bool:
+        """Whether levels alone show the suspect to be real."""
         return False
 
     @abstractmethod
@@ -124,8 +131,11 @@ class _Alone(_Search):
 class _Apart(_Alone):
     """The same, far from other microphones: they may hear only an echo, with no steady phase."""
 
+    least_level: ClassVar = LOUD_APART
+    least_excess: ClassVar = EXCESS_APART
+
     def _others_rise_too(self, part: range) -> bool:
-        excess = np.where(self.level[:, part] > LOUD, self.excess[:, part], -np.inf)
+        excess = np.where(self.level[:, part] > self.least_level, self.excess[:, part], -np.inf)
         around = slice(max(part.start - AROUND, 0), part.stop + AROUND)
         decibels = self.levels.decibels[:, excess.max(axis=1).argmax(), around]
         # A bump may rise far higher than a sound's echo can, so only the top of each is compared.

@@ -106,7 +106,7 @@ def measure_levels(recording: Recording, on_progress: OnProgress) -> Levels:
 def loudest_other(levels: np.ndarray) -> np.ndarray:
     """For each channel along the first axis, the highest level among the rest."""
     second, first = np.partition(levels, -2, axis=0)[-2:]
-    return np.where(levels == first, second, first)
+    return np.asarray(np.where(levels == first, second, first))
 
 
 def neighbours(values: np.ndarray) -> np.ndarray:
