@@ -9,7 +9,7 @@ from bsscli.errors import InputError, OptionError, python_wording
 from bsscli.evaluation.comparison import compare
 from bsscli.evaluation.metrics import find_metric
 from bsscli.evaluation.scores import Scores, SourceScore
-from bsscli.evaluation.tracks import UNKNOWN_RATE, Track
+from bsscli.evaluation.signals import UNKNOWN_RATE, Signal
 from bsscli.recording import ArrayRecording
 
 __all__ = ["Scores", "SourceScore", "evaluate"]
@@ -61,16 +61,20 @@ def evaluate(
     baseline = None
     if mixture is not None:
         samples = _as_samples(mixture, "mixture", ("sample", "channel"))
-        baseline = Track.whole("mixture", "the mixture", ArrayRecording(samples, UNKNOWN_RATE))
+        baseline = Signal.whole("mixture", "the mixture", ArrayRecording(samples, UNKNOWN_RATE))
     return compare(
-        _tracks(estimates, "estimate"), _tracks(references, "reference"), baseline, chosen, ref_mic
+        _signals(estimates, "estimate"),
+        _signals(references, "reference"),
+        baseline,
+        chosen,
+        ref_mic,
     )
 
 
-def _tracks(sources: ArrayLike, role: str) -> list[Track]:
+def _signals(sources: ArrayLike, role: str) -> list[Signal]:
     samples = _as_samples(sources, f"{role}s", ("sample", "source", "channel"))
     return [
-        Track.whole(index, f"{role} {index}", ArrayRecording(samples[:, index], UNKNOWN_RATE))
+        Signal.whole(index, f"{role} {index}", ArrayRecording(samples[:, index], UNKNOWN_RATE))
         for index in range(samples.shape[1])
     ]
 

@@ -1,4 +1,4 @@
-"""What tracks must have in common before they can be compared."""
+"""What signals must have in common before they can be compared."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from bsscli.errors import InputError, option
 from bsscli.evaluation.metrics import Metric
-from bsscli.evaluation.tracks import UNKNOWN_RATE, Track
+from bsscli.evaluation.signals import UNKNOWN_RATE, Signal
 
 # The projection's memory grows with the square of the references' channels: 2 GB at this limit.
 MAX_REFERENCE_CHANNELS = 32
@@ -20,7 +20,7 @@ MIN_SAMPLES_PER_TAP = 4
 TWIN_CORRELATION = 1 - 1e-6
 
 
-def check_counts(estimates: int, references: Sequence[Track]) -> None:
+def check_counts(estimates: int, references: Sequence[Signal]) -> None:
     if not references:
         raise InputError("There is no reference to score against. Give at least one.")
     if estimates < len(references):
@@ -41,26 +41,26 @@ def check_counts(estimates: int, references: Sequence[Track]) -> None:
         )
 
 
-def check_alike(tracks: Sequence[Track]) -> None:
-    first = tracks[0]
-    for track in tracks[1:]:
-        if track.recording.sample_rate != first.recording.sample_rate:
+def check_alike(signals: Sequence[Signal]) -> None:
+    first = signals[0]
+    for signal in signals[1:]:
+        if signal.recording.sample_rate != first.recording.sample_rate:
             raise InputError(
-                f"{first.name} is at {first.recording.sample_rate} Hz but {track.name} at "
-                f"{track.recording.sample_rate} Hz. Resample one of them."
+                f"{first.name} is at {first.recording.sample_rate} Hz but {signal.name} at "
+                f"{signal.recording.sample_rate} Hz. Resample one of them."
             )
-        if len(track.channels) != len(first.channels):
+        if len(signal.channels) != len(first.channels):
             raise InputError(
                 f"The images metric compares every channel, but {first.name} has "
-                f"{len(first.channels)} and {track.name} has {len(track.channels)}. "
+                f"{len(first.channels)} and {signal.name} has {len(signal.channels)}. "
                 f"Separate with {option('images', True)}, or use the sources metric."
             )
 
 
-def trim_to_shortest(tracks: Sequence[Track]) -> tuple[list[Track], list[str]]:
-    """The tracks at one length, and a notice if any was cut."""
-    shortest = min(tracks, key=lambda track: track.length)
-    longest = max(tracks, key=lambda track: track.length)
+def trim_to_shortest(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
+    """The signals at one length, and a notice if any was cut."""
+    shortest = min(signals, key=lambda signal: signal.length)
+    longest = max(signals, key=lambda signal: signal.length)
     if shortest.length == 0:
         raise InputError(f"{shortest.name} holds no samples, so there is nothing to score.")
     excess = longest.length - shortest.length
@@ -73,10 +73,10 @@ def trim_to_shortest(tracks: Sequence[Track]) -> tuple[list[Track], list[str]]:
     if too_long or excess > MAX_TRIMMED_SHARE * longest.length:
         raise InputError(f"The lengths differ too much: {lengths}. Cut them to the same passage.")
     notices = [f"{lengths}: all were trimmed to the shorter length."] if excess else []
-    return [replace(track, length=shortest.length) for track in tracks], notices
+    return [replace(signal, length=shortest.length) for signal in signals], notices
 
 
-def shortness_notices(references: Sequence[Track], metric: Metric) -> list[str]:
+def shortness_notices(references: Sequence[Signal], metric: Metric) -> list[str]:
     first = references[0]
     needed = MIN_SAMPLES_PER_TAP * metric.taps * len(first.channels) * len(references)
     if first.length >= needed:
@@ -87,7 +87,7 @@ def shortness_notices(references: Sequence[Track], metric: Metric) -> list[str]:
     ]
 
 
-def check_distinct(references: Sequence[Track], products: np.ndarray) -> None:
+def check_distinct(references: Sequence[Signal], products: np.ndarray) -> None:
     """Refuse references that differ only in gain, given their inner `products`."""
     norms = np.sqrt(products.diagonal())
     twins = np.triu(np.abs(products) > TWIN_CORRELATION * np.outer(norms, norms), k=1)

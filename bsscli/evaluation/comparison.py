@@ -1,4 +1,4 @@
-"""From tracks to scores: check, measure, pair, and say what the user should know."""
+"""From signals to scores: check, measure, pair, and say what the user should know."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from bsscli.evaluation.lag import lag_notices
 from bsscli.evaluation.metrics import Metric
 from bsscli.evaluation.ratios import Ratios, best_pairs, image_ratios, source_ratios
 from bsscli.evaluation.scores import Scores, SourceScore
-from bsscli.evaluation.tracks import Peak, Track, find_peak
+from bsscli.evaluation.signals import Peak, Signal, find_peak
 from bsscli.progress import OnProgress, ignore_progress
 
 IMPROVEMENTS = {"sdr_improvement": "sdr", "sir_improvement": "sir"}
@@ -20,33 +20,33 @@ Figures = dict[str, float | None]  # measure -> dB
 
 
 def compare(
-    estimates: Sequence[Track],
-    references: Sequence[Track],
-    mixture: Track | None,
+    estimates: Sequence[Signal],
+    references: Sequence[Signal],
+    mixture: Signal | None,
     metric: Metric,
     ref_mic: int,
     on_progress: OnProgress = ignore_progress,
 ) -> Scores:
-    tracks = [*references, *estimates, *([mixture] if mixture else [])]
-    if not metric.spatial or all(len(track.channels) == 1 for track in references):
-        tracks = [track.at_microphone(ref_mic) for track in tracks]
+    signals = [*references, *estimates, *([mixture] if mixture else [])]
+    if not metric.spatial or all(len(signal.channels) == 1 for signal in references):
+        signals = [signal.at_microphone(ref_mic) for signal in signals]
     count = len(references)
-    checks.check_counts(len(estimates), tracks[:count])
-    checks.check_alike(tracks)
-    tracks, notices = checks.trim_to_shortest(tracks)
-    references, estimates = tracks[:count], tracks[count : count + len(estimates)]
+    checks.check_counts(len(estimates), signals[:count])
+    checks.check_alike(signals)
+    signals, notices = checks.trim_to_shortest(signals)
+    references, estimates = signals[:count], signals[count : count + len(estimates)]
     notices += checks.shortness_notices(references, metric)
 
     if count == 1:
         notices.append("With one reference there is no interference to measure, and so no SIR.")
 
-    peaks = _find_peaks(tracks, on_progress)
+    peaks = _find_peaks(signals, on_progress)
     notices += [
-        f"{track.name} is silent: scores that need it are undefined and left out of the mean."
-        for track in tracks
-        if not peaks[track].level
+        f"{signal.name} is silent: scores that need it are undefined and left out of the mean."
+        for signal in signals
+        if not peaks[signal].level
     ]
-    baseline = tracks[-1] if mixture and peaks[tracks[-1]].level else None
+    baseline = signals[-1] if mixture and peaks[signals[-1]].level else None
     heard_references, heard_estimates = _audible(references, peaks), _audible(estimates, peaks)
     pairs = _score_pairs(heard_estimates, heard_references, baseline, peaks, metric, on_progress)
     paired = sorted((estimate for estimate, _ in pairs.values()), key=estimates.index)
@@ -67,43 +67,45 @@ def compare(
     return Scores(metric.name, tuple(rows), _measures(metric, mixture), tuple(notices))
 
 
-def check_scorable(references: Sequence[Track], mixture: Track, sources: int, ref_mic: int) -> None:
+def check_scorable(
+    references: Sequence[Signal], mixture: Signal, sources: int, ref_mic: int
+) -> None:
     """Refuse now what `compare` would refuse once `sources` stems are made from the mixture."""
-    tracks = [track.at_microphone(ref_mic) for track in (*references, mixture)]
-    checks.check_counts(sources, tracks[:-1])
-    checks.check_alike(tracks)
-    references = checks.trim_to_shortest(tracks)[0][:-1]
+    signals = [signal.at_microphone(ref_mic) for signal in (*references, mixture)]
+    checks.check_counts(sources, signals[:-1])
+    checks.check_alike(signals)
+    references = checks.trim_to_shortest(signals)[0][:-1]
     peaks = _find_peaks(references, ignore_progress)
     if heard := _audible(references, peaks):
         correlations = correlate(heard, [], peaks, 1, ignore_progress)
         checks.check_distinct(heard, correlations.reference_products)
 
 
-def _measures(metric: Metric, mixture: Track | None) -> tuple[str, ...]:
+def _measures(metric: Metric, mixture: Signal | None) -> tuple[str, ...]:
     spatial = ["isr"] if metric.spatial else []
     return ("sdr", "sir", "sar", *spatial, *(IMPROVEMENTS if mixture else []))
 
 
-def _find_peaks(tracks: Sequence[Track], on_progress: OnProgress) -> dict[Track, Peak]:
+def _find_peaks(signals: Sequence[Signal], on_progress: OnProgress) -> dict[Signal, Peak]:
     peaks = {}
-    for done, track in enumerate(tracks, 1):
-        peaks[track] = find_peak(track)
-        on_progress("checking levels", done, len(tracks))
+    for done, signal in enumerate(signals, 1):
+        peaks[signal] = find_peak(signal)
+        on_progress("checking levels", done, len(signals))
     return peaks
 
 
-def _audible(tracks: Sequence[Track], peaks: dict[Track, Peak]) -> list[Track]:
-    return [track for track in tracks if peaks[track].level]
+def _audible(signals: Sequence[Signal], peaks: dict[Signal, Peak]) -> list[Signal]:
+    return [signal for signal in signals if peaks[signal].level]
 
 
 def _score_pairs(
-    estimates: list[Track],
-    references: list[Track],
-    mixture: Track | None,
-    peaks: dict[Track, Peak],
+    estimates: list[Signal],
+    references: list[Signal],
+    mixture: Signal | None,
+    peaks: dict[Signal, Peak],
     metric: Metric,
     on_progress: OnProgress,
-) -> dict[Track, tuple[Track, Figures]]:
+) -> dict[Signal, tuple[Signal, Figures]]:
     """Reference -> its estimate and their figures. The mixture is scored as one more estimate."""
     if not estimates or not references:
         return {}
@@ -122,9 +124,11 @@ def _score_pairs(
     }
 
 
-def _gains(estimates: list[Track], references: list[Track], peaks: dict[Track, Peak]) -> np.ndarray:
+def _gains(
+    estimates: list[Signal], references: list[Signal], peaks: dict[Signal, Peak]
+) -> np.ndarray:
     """Each estimate's peak over each reference's: (reference, estimate)."""
-    levels = np.log([peaks[track].level for track in (*references, *estimates)])
+    levels = np.log([peaks[signal].level for signal in (*references, *estimates)])
     differences = levels[len(references) :] - levels[: len(references), None]
     return np.exp(np.minimum(differences, MAX_LOG_GAIN))
 

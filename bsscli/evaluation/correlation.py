@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bsscli.evaluation.tracks import Peak, Track, read_normalised
+from bsscli.evaluation.signals import Peak, Signal, read_normalised
 from bsscli.progress import OnProgress
 
 FFT_SIZE = 4096
@@ -32,26 +32,28 @@ class Correlations(NamedTuple):
 
 
 def correlate(
-    references: Sequence[Track],
-    estimates: Sequence[Track],
-    peaks: dict[Track, Peak],
+    references: Sequence[Signal],
+    estimates: Sequence[Signal],
+    peaks: dict[Signal, Peak],
     lags: int,
     on_progress: OnProgress,
 ) -> Correlations:
-    """Correlations of tracks that are alike and not silent, each scaled to a peak of 1."""
-    tracks = [*references, *estimates]
-    count, channels, length = len(references), len(tracks[0].channels), tracks[0].length
+    """Correlations of signals that are alike and not silent, each scaled to a peak of 1."""
+    signals = [*references, *estimates]
+    count, channels, length = len(references), len(signals[0].channels), signals[0].length
     hop = FFT_SIZE - (lags - 1)
-    cross_spectra = np.zeros((FFT_SIZE // 2 + 1, count * channels, len(tracks) * channels), complex)
-    energies = np.zeros(len(tracks))
+    cross_spectra = np.zeros(
+        (FFT_SIZE // 2 + 1, count * channels, len(signals) * channels), complex
+    )
+    energies = np.zeros(len(signals))
     for start in range(0, length, SEGMENTS_PER_BLOCK * hop):
         size = hop * min(SEGMENTS_PER_BLOCK, -((start - length) // hop))
-        block = read_normalised(tracks, peaks, start, start + size + lags - 1)
+        block = read_normalised(signals, peaks, start, start + size + lags - 1)
         cross_spectra += _cross_spectra(block, count * channels, hop)
-        energies += np.square(block[:, :size]).reshape(len(tracks), -1).sum(axis=1)
+        energies += np.square(block[:, :size]).reshape(len(signals), -1).sum(axis=1)
         on_progress("scoring", min(start + size, length), length)
     sums = np.fft.irfft(cross_spectra.transpose(1, 2, 0))[..., :lags]
-    sums = sums.reshape(count, channels, len(tracks), channels, lags)
+    sums = sums.reshape(count, channels, len(signals), channels, lags)
     return Correlations(sums[:, :, :count], sums[:, :, count:], energies[count:])
 
 

@@ -14,7 +14,7 @@ from bsscli.evaluation.comparison import check_scorable, compare
 from bsscli.evaluation.corpus import is_scene
 from bsscli.evaluation.metrics import find_metric
 from bsscli.evaluation.scores import Scores
-from bsscli.evaluation.tracks import Track
+from bsscli.evaluation.signals import Signal
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recording import Recording
 from bsscli.simulation.layout import REFERENCE_FOLDER
@@ -40,12 +40,12 @@ def score_files(
     with ExitStack() as stack:
         estimate_files, reference_files = _open(estimates, stack), _open(references, stack)
         reference_files, left_out = _without_mixture(reference_files, mixture)
-        estimate_tracks = _tracks(estimate_files, stacked=_is_one_file(estimates))
-        are_images = all(len(track.channels) > 1 for track in estimate_tracks)
+        estimate_signals = _signals(estimate_files, stacked=_is_one_file(estimates))
+        are_images = all(len(signal.channels) > 1 for signal in estimate_signals)
         scores = compare(
-            estimate_tracks,
-            _tracks(reference_files, stacked=_is_one_file(references) and not are_images),
-            None if mixture is None else _mixture_track(mixture),
+            estimate_signals,
+            _signals(reference_files, stacked=_is_one_file(references) and not are_images),
+            None if mixture is None else _mixture_signal(mixture),
             chosen,
             ref_mic,
             on_progress,
@@ -61,14 +61,14 @@ def check_references(
     """Refuse references that the mixture's stems could not be scored against."""
     with ExitStack() as stack:
         files, _ = _without_mixture(_open(references, stack), mixture)
-        tracks = _tracks(files, stacked=_is_one_file(references))
-        check_scorable(tracks, _mixture_track(mixture), sources, ref_mic)
+        signals = _signals(files, stacked=_is_one_file(references))
+        check_scorable(signals, _mixture_signal(mixture), sources, ref_mic)
 
 
 def count_sources(references: Sequence[Path]) -> int:
     with ExitStack() as stack:
         files, _ = _without_mixture(_open(references, stack), None)
-        return len(_tracks(files, stacked=_is_one_file(references)))
+        return len(_signals(files, stacked=_is_one_file(references)))
 
 
 def source_files(paths: Sequence[Path]) -> list[Path]:
@@ -128,15 +128,15 @@ def _is_one_file(paths: Sequence[Path]) -> bool:
     return len(paths) == 1 and not paths[0].is_dir()
 
 
-def _tracks(files: list[AudioFile], *, stacked: bool) -> list[Track]:
-    """A track for each file, or for each channel of the one file if that is `stacked`."""
+def _signals(files: list[AudioFile], *, stacked: bool) -> list[Signal]:
+    """A signal for each file, or for each channel of the one file if that is `stacked`."""
     if not stacked or files[0].channels == 1:
-        return [Track.whole(file.name, file.name, file) for file in files]
+        return [Signal.whole(file.name, file.name, file) for file in files]
     (file,) = files
     names = [f"{file.name} (channel {channel + 1})" for channel in range(file.channels)]
-    return [Track(name, name, file, (channel,), file.length) for channel, name in enumerate(names)]
+    return [Signal(name, name, file, (channel,), file.length) for channel, name in enumerate(names)]
 
 
-def _mixture_track(mixture: Recording) -> Track:
+def _mixture_signal(mixture: Recording) -> Signal:
     name = getattr(mixture, "name", "the mixture")
-    return Track.whole(name, name, mixture)
+    return Signal.whole(name, name, mixture)

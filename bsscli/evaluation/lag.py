@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from bsscli.evaluation.metrics import Metric
-from bsscli.evaluation.tracks import Peak, Track, read_normalised
+from bsscli.evaluation.signals import Peak, Signal, read_normalised
 
 EXCERPT = 2**15  # samples of an estimate, around its peak
 REACH = 3 * 2**15  # the largest shift looked for, either way
@@ -21,13 +21,13 @@ class Match(NamedTuple):
     share: float  # of the estimate's energy that the reference explains at the best lag
     lag: int  # positive if the estimate is late
     forgiven_share: float  # the same at the best lag that the metric forgives
-    reference: Track
+    reference: Signal
 
 
 def lag_notices(
-    estimates: Sequence[Track],
-    references: Sequence[Track],
-    peaks: dict[Track, Peak],
+    estimates: Sequence[Signal],
+    references: Sequence[Signal],
+    peaks: dict[Signal, Peak],
     metric: Metric,
 ) -> list[str]:
     """Every reference is tried, since a shift also misleads the pairing."""
@@ -45,7 +45,7 @@ def lag_notices(
 
 
 def _matches(
-    estimate: Track, references: Sequence[Track], peaks: dict[Track, Peak], forgiven_delay: int
+    estimate: Signal, references: Sequence[Signal], peaks: dict[Signal, Peak], forgiven_delay: int
 ) -> Iterator[Match]:
     size, reach = min(EXCERPT, estimate.length), min(REACH, estimate.length // 2)
     start = min(max(peaks[estimate].position - size // 2, 0), estimate.length - size)

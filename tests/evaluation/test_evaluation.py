@@ -14,7 +14,7 @@ from scipy.ndimage import shift
 import bsscli
 from bsscli.evaluation.comparison import compare
 from bsscli.evaluation.metrics import METRICS
-from bsscli.evaluation.tracks import Track
+from bsscli.evaluation.signals import Signal
 
 
 def noise(count, length=16000, seed=0):
@@ -64,7 +64,7 @@ def test_a_perfect_estimate_gets_the_cap(metric):
 
 
 @pytest.mark.parametrize("silent", ["reference", "estimate"])
-def test_a_silent_track_is_named_and_the_rest_scored(silent):
+def test_a_silent_signal_is_named_and_the_rest_scored(silent):
     sides = {"reference": noise(3), "estimate": noisy(noise(3))}
     sides[silent][:, 1] = 0
     scores = bsscli.evaluate(sides["estimate"], sides["reference"], mixture=noise(3).sum(axis=1))
@@ -202,9 +202,9 @@ class EndlessNoise:
 
 def test_memory_does_not_grow_with_length():
     def peak_memory(length):
-        tracks = [[Track.whole(name, name, EndlessNoise(length))] for name in "ab"]
+        signals = [[Signal.whole(name, name, EndlessNoise(length))] for name in "ab"]
         tracemalloc.start()
-        compare(*tracks, None, METRICS["sources"], 0)
+        compare(*signals, None, METRICS["sources"], 0)
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return peak

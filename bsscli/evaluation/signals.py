@@ -14,19 +14,19 @@ BLOCK_LENGTH = 2**17
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class Signal:
     key: int | str  # what a row of scores calls it
     name: str  # what a message calls it
     recording: Recording
-    channels: tuple[int, ...]  # those of the recording that belong to this track
+    channels: tuple[int, ...]  # those of the recording that belong to this signal
     length: int
 
     @classmethod
-    def whole(cls, key: int | str, name: str, recording: Recording) -> "Track":
+    def whole(cls, key: int | str, name: str, recording: Recording) -> "Signal":
         return cls(key, name, recording, tuple(range(recording.channels)), recording.length)
 
-    def at_microphone(self, microphone: int) -> "Track":
-        """One channel of a source image. A mono track is the same at every microphone."""
+    def at_microphone(self, microphone: int) -> "Signal":
+        """One channel of a source image. A mono signal is the same at every microphone."""
         if len(self.channels) == 1:
             return self
         if microphone >= len(self.channels):
@@ -37,9 +37,9 @@ class Track:
         return replace(self, channels=(self.channels[microphone],))
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """(channel, sample), with silence wherever the range lies outside the track."""
+        """(channel, sample), with silence wherever the range lies outside the signal."""
         samples = read_padded(self.recording, start, stop).T[list(self.channels)]
-        samples[:, max(self.length - start, 0) :] = 0  # the track may have been trimmed
+        samples[:, max(self.length - start, 0) :] = 0  # the signal may have been trimmed
         return samples
 
     def describe(self, samples: int) -> str:
@@ -54,24 +54,24 @@ class Peak(NamedTuple):
     position: int
 
 
-def find_peak(track: Track) -> Peak:
-    """The largest magnitude in a track. Refuses NaN and infinity, which outrank every number."""
+def find_peak(signal: Signal) -> Peak:
+    """The largest magnitude in a signal. Refuses NaN and infinity, which outrank every number."""
     peak = Peak(0.0, 0)
-    for start in range(0, track.length, BLOCK_LENGTH):
-        levels = np.abs(track.read(start, min(start + BLOCK_LENGTH, track.length)))
+    for start in range(0, signal.length, BLOCK_LENGTH):
+        levels = np.abs(signal.read(start, min(start + BLOCK_LENGTH, signal.length)))
         row, offset = divmod(int(levels.argmax()), levels.shape[1])
         if not np.isfinite(levels[row, offset]):
             channel = f" in channel {row + 1} of {len(levels)}" if len(levels) > 1 else ""
             raise InputError(
-                f"{track.name} holds NaN or infinity{channel} after "
-                f"{track.describe(start + offset)}. Repair it, or make it again."
+                f"{signal.name} holds NaN or infinity{channel} after "
+                f"{signal.describe(start + offset)}. Repair it, or make it again."
             )
         peak = max(peak, Peak(float(levels[row, offset]), start + offset))
     return peak
 
 
 def read_normalised(
-    tracks: Sequence[Track], peaks: dict[Track, Peak], start: int, stop: int
+    signals: Sequence[Signal], peaks: dict[Signal, Peak], start: int, stop: int
 ) -> np.ndarray:
-    """(channel of all tracks, sample), each track with a peak of 1 so that no square overflows."""
-    return np.concatenate([track.read(start, stop) / peaks[track].level for track in tracks])
+    """(channel of all signals, sample), each signal peaking at 1 so that no square overflows."""
+    return np.concatenate([signal.read(start, stop) / peaks[signal].level for signal in signals])
