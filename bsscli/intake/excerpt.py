@@ -17,7 +17,8 @@ USUAL_BUDGET, LARGEST_BUDGET = 3 * 2**20, 6 * 2**20
 WANTED_SECONDS = 10
 STRETCHES = 12
 SHORTEST_STRETCH = 1.0  # seconds: several windows, and more than a room's echo
-FADE_SECONDS = 0.02
+# About as long as a room echoes. A sharper cut is a sound that does not follow the mixing.
+FADE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def join_stretches(recording: Recording, stretches: list[range]) -> np.ndarray:
     for stretch in stretches:
         piece = samples[position : position + len(stretch)]
         piece[:] = recording.read(stretch.start, stretch.stop)
-        size = min(round(FADE_SECONDS * recording.sample_rate), len(piece) // 2)
+        size = min(round(FADE_SECONDS * recording.sample_rate), len(piece) // 4)
         fade = np.sin(np.linspace(0, np.pi / 2, size))[:, None] ** 2
         if stretch.start > 0:
             piece[:size] *= fade
