@@ -22,7 +22,7 @@ MOST_FRAMES, FRAMES_PER_CHANNEL = 600, 12
 # Phase errors are medians, in radians.
 PROCESSED_ERROR = 0.13
 FILTERED_ERROR = 0.15
-BETTER_THAN_MICROPHONES = 2.5  # times smaller than the error of any channel that stays
+BETTER_THAN_MICROPHONES = 2.5  # times smaller than the usual error of the channels that stay
 CHANGING_GAIN = 1.7  # error in log level over error in phase; for a microphone the two are equal
 SUSPECT = 3  # times the least error, within which a channel may be the one that was made
 NEAR_TIE = 0.98
@@ -61,8 +61,11 @@ def find_processed(samples: np.ndarray, sample_rate: int) -> list[int]:
         culprit = _culprit(spectra, {c: found.phase_error for c, found in imitations.items()})
         errors[culprit] = imitations[culprit].phase_error
         kept.remove(culprit)
-    least = min(found.phase_error for found in imitations.values())
-    return [c for c, error in errors.items() if BETTER_THAN_MICROPHONES * error < least]
+    # Sources that were only panned give every channel the same phase, and none is the original.
+    if all(found.level_error > CHANGING_GAIN * found.phase_error for found in imitations.values()):
+        return []
+    usual = np.median([found.phase_error for found in imitations.values()])
+    return [c for c, error in errors.items() if BETTER_THAN_MICROPHONES * error < usual]
 
 
 def find_filtered(samples: np.ndarray, sample_rate: int, labelled: Collection[int]) -> list[int]:

@@ -76,7 +76,7 @@ def test_a_misfit_is_left_out_and_is_not_the_reference(kind, microphones):
     ids=["no echo", "panned", "one gain rises"],
 )
 def test_microphones_that_predict_each_other_well_all_stay(mixture):
-    assert examine(mixture()).notices == []
+    assert examine(mixture()).microphones.faults == {}
 
 
 def test_microphones_are_lined_up_although_the_first_channel_is_a_stranger():
