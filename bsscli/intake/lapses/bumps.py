@@ -77,7 +77,7 @@ class _Search(ABC):
                 ((self.level > self.least_level) & (self.excess > limits)).any(axis=0)
             )
             is_raised = (self.level > TAIL) & (self.excess > limits - TAIL_EXCESS)
-            runs = find_runs(neighbours(is_raised.any(axis=0)).any(axis=0))
+            runs = find_runs(neighbours(is_raised).sum(axis=(0, 1)) > 0)
             runs = [run for run in runs if is_suspect[run.start : run.stop].any()]
             parts = [busiest_frames(is_suspect, run) for run in sorted(runs, key=len, reverse=True)]
             if not (real := self._some_real_frames(parts, is_raised)):
