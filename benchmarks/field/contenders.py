@@ -37,12 +37,12 @@ def peers_for(take: Take) -> dict[str, Callable[[], Stems]]:
     if take.group in UNSYNCHRONISED:
         return {}
     if take.command == "debleed":
-        sweeps = {"AuxIVA": (_auxiva_at_own_microphones, (128, 256, 512))}
+        sweeps = {"AuxIVA": (_auxiva_at_own_microphones, (128, 256, 512, 1024))}
     elif take.sources > take.mixture().shape[1]:
         sweeps = {"cACGMM": (_cacgmm, (64, 128)), "FastMNMF2": (_fastmnmf, (128, 256))}
     else:
         name = "WPE and AuxIVA" if "--dereverb" in take.flags else "AuxIVA"
-        sweeps = {name: (_auxiva, (128, 256, 512))}
+        sweeps = {name: (_auxiva, (128, 256, 512, 1024))}
     return {
         f"{name}, {milliseconds} ms": partial(_run_peer, take, method, milliseconds / 1000)
         for name, (method, windows) in sweeps.items()

@@ -11,6 +11,8 @@ from bsscli.intake.noise import find_unplugged
 from bsscli.intake.survey import Survey
 from bsscli.options import Options
 
+STRANGER = "shares no sound with the others"
+
 
 @dataclass
 class Microphones:
@@ -66,6 +68,15 @@ class Microphones:
         self.leave_out(faults)
         origin = self.offsets[self.reference]  # which may be another one now
         self.offsets = {index: offset - origin for index, offset in self.offsets.items()}
+
+    def take_back_strangers(self) -> bool:
+        """Where no two channels share sound, none is the odd one out. Returns whether any was."""
+        strangers = [
+            n for n, fault in self.faults.items() if fault == STRANGER and self.are_unrelated
+        ]
+        for index in strangers:
+            del self.faults[index]
+        return bool(strangers)
 
     def forget_copies(self) -> None:
         """For when what they are copies of may have been left out since."""

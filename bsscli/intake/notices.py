@@ -19,7 +19,10 @@ def about_microphones(microphones: Microphones, sample_rate: int) -> Iterator[st
     for fault in microphones.describe_faults():
         yield f"Left out: {fault}."
     if microphones.are_unrelated:
-        yield "No two channels share any sound: each source is only on its own channel's image."
+        yield (
+            "No two channels share any sound: they are separate already, or different takes. "
+            "Use them as they are: each source is heard only at its own channel."
+        )
     used = microphones.used
     for index in used:
         if offset := microphones.offsets[index]:

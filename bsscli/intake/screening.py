@@ -9,7 +9,7 @@ from bsscli.errors import InputError, option
 from bsscli.intake.copies import Copy, find_copies
 from bsscli.intake.derived import find_distorted, find_filtered, find_processed, outermost_first
 from bsscli.intake.labels import Label
-from bsscli.intake.microphones import Microphones
+from bsscli.intake.microphones import STRANGER, Microphones
 from bsscli.intake.noise import find_drowned
 from bsscli.intake.sharing import find_groups
 
@@ -52,8 +52,8 @@ def screen(
 ) -> bool:
     """Leave out copies, and the first other kind of misfit that is found: it may hide or fake more.
 
-    Returns whether there was none. `steps` and `decibels` are each chosen channel's rounding step
-    and level.
+    Returns whether all is settled. `steps` and `decibels` are each chosen channel's rounding
+    step and level.
     """
     # First, or a lightly clipped channel would pass for the original of its clean twin.
     distorted = lineup.named(find_distorted(lineup.samples))
@@ -63,7 +63,7 @@ def screen(
         lineup = lineup.without(microphones.copies)
         faults = _strangers(microphones, lineup) or _misfits(lineup, labels)
     microphones.leave_out(faults)
-    return not faults
+    return not faults and not microphones.take_back_strangers()
 
 
 def _copies(
@@ -91,12 +91,9 @@ def _copies(
 
 
 def _strangers(microphones: Microphones, lineup: Lineup) -> dict[int, str]:
-    """The channels outside the largest group that shares sound. Refuses if there is no such one."""
+    """The channels outside the largest group that shares sound. Refuses two equal groups."""
     largest, *others = map(lineup.named, find_groups(lineup.samples, lineup.sample_rate))
-    if not others:
-        return {}
-    if len(largest) == 1 and microphones.options.images:
-        microphones.are_unrelated = True  # their images are the channels, which is right
+    if not others or microphones.are_unrelated:
         return {}
     if len(largest) == len(others[0]) > 1:
         raise InputError(
@@ -104,14 +101,12 @@ def _strangers(microphones: Microphones, lineup: Lineup) -> dict[int, str]:
             f"they different takes? Separate each alone, or choose with {option('channels')}."
         )
     if len(lineup.indices) == 2:
-        raise InputError(
-            "no two channels share any sound: they are different takes, or separate already. "
-            "Separation takes microphones that heard the same sound at the same time."
-        )
+        microphones.are_unrelated = True
+        return {}
     # Offsets are measured against the reference. If it is a stranger, the rest may yet be linked.
     if len(largest) == 1 or microphones.reference not in largest:
         others = [group for group in (largest, *others) if microphones.reference in group]
-    return {index: "shares no sound with the others" for group in others for index in group}
+    return {index: STRANGER for group in others for index in group}
 
 
 def _misfits(lineup: Lineup, labels: dict[int, Label]) -> dict[int, str]:

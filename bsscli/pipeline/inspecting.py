@@ -9,6 +9,7 @@ from bsscli.audio.metadata import metadata_of
 from bsscli.dsp.views import Aligned, Picked
 from bsscli.errors import InputError
 from bsscli.intake.activity import Activity
+from bsscli.intake.clocks.stack import Stack
 from bsscli.intake.copies import rounding_steps
 from bsscli.intake.excerpt import Excerpt, take_excerpt
 from bsscli.intake.labels import Label, named_as_mixes
@@ -103,6 +104,11 @@ def inspect(
         lineup = Lineup(microphones.used, excerpt.samples, recording.sample_rate)
         if not screen(microphones, lineup, labels, steps, levelled.survey.decibels):
             continue
+        if microphones.are_unrelated and isinstance(recording, Stack):
+            raise InputError(
+                "no two of these files share any sound: they are different takes, or separate "
+                "already. --stack takes microphones that heard the same sound at the same time."
+            )
         excerpt = replace(excerpt, samples=lineup.without(microphones.copies).samples)
         aligned, activity = _line_up(levelled, microphones)
         is_close = find_close(excerpt.samples, recording.sample_rate).sum(axis=1) > 0

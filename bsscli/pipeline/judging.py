@@ -26,8 +26,12 @@ class Verdict:
 
 
 def judge(intake: Intake, fitted: Fit, options: Options) -> Verdict:
+    if intake.gated_tracks:
+        return Verdict(None, None, [])  # the tracks are the stems, and a notice says so
     parts = [_measure(fitted, span) for span in _spans_to_judge(intake)]
     symptom = find_symptom(parts, is_masked=fitted.is_crowd)
+    if intake.microphones.are_unrelated:  # a notice says so; only images can be right then
+        return Verdict(overall_crosstalk(parts), None if options.images else "silent", [])
     # These are worth saying even where the stems look right.
     advice = _about_microphones(intake) or _about_count(intake, fitted, options, symptom)
     if symptom is None:

@@ -98,3 +98,4 @@ def test_input_that_is_already_separated_stays_so():
     result = separate(sources, images=True)
     assert sdr(result.images.sum(axis=2), sources) > 15
     assert "No two channels share any sound" in result.notices[0]
+    assert (result.failure, separate(sources).failure) == (None, "silent")

@@ -5,6 +5,8 @@ import pytest
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, istft, sosfilt, stft
 from separating import RATE, delay, examine, rounded, scene
+from takes import separate as separate_files
+from takes import write_take
 
 from bsscli import InputError
 from bsscli.audio.metadata import Metadata
@@ -85,9 +87,18 @@ def test_microphones_are_lined_up_although_the_first_channel_is_a_stranger():
 
 
 @pytest.mark.parametrize("takes", [2, 3])
-def test_channels_that_share_no_sound_are_refused(takes):
-    with pytest.raises(InputError, match="no two channels share any sound"):
-        examine(np.column_stack([room(seed=seed)[:, 0] for seed in (0, 5, 6)[:takes]]))
+def test_channels_that_share_no_sound_are_all_kept_with_a_notice(takes):
+    intake = examine(np.column_stack([room(seed=seed)[:, 0] for seed in (0, 5, 6)[:takes]]))
+    assert intake.microphones.used == list(range(takes))
+    assert "No two channels share any sound" in intake.notices[0]
+
+
+def test_a_stack_of_takes_of_one_length_is_refused(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = [write_take(f"{seed}.wav", room(seed=seed)[:, 0], rate=RATE) for seed in (0, 5)]
+    result = separate_files(*files, "--stack")
+    assert result.exit_code == 1
+    assert "no two of these files share any sound" in result.stderr
 
 
 def test_two_takes_side_by_side_are_refused():

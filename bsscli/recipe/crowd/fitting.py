@@ -56,7 +56,7 @@ def fit_spatial_model(
     on_progress: OnProgress = ignore_progress,
 ) -> tuple[SpatialModel, tuple[StageReport, ...]]:
     """`samples` are (sample, channel), each channel with a power near 1."""
-    _check_fits(method, sample_rate, *samples.shape, sources)
+    _check_fits(method, sample_rate, len(samples), samples.shape[1], sources)
     with announcing_compilation(on_progress), worker_threads(sources):
         short = windows.ladder(Method(), sample_rate, 0, np.inf)[0]
         found, bands = _cluster(samples, sample_rate, short, sources, method.seed, on_progress)
