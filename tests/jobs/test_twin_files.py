@@ -69,7 +69,9 @@ def test_float_is_left_as_it_is(tmp_path):
     np.testing.assert_allclose(samples, 3 * TONE, atol=1e-6)
 
 
-def test_files_that_start_apart_are_read_at_the_same_moments(monkeypatch):
-    monkeypatch.setattr(twin_files, "block_length", lambda _: RATE // 4)
-    twins = [twin("a.wav", TONE, TONE), twin("b.wav", TONE, TONE, start=0.6)]
-    assert [block[1] for block in twin_files._blocks_in_step(twins)] == [0, 0, 0, 1, 0, 1, 1, 1]
+def test_files_of_other_lengths_are_each_written_whole(monkeypatch, tmp_path):
+    monkeypatch.setattr(twin_files, "block_length", lambda _: 700)
+    tones = {"a.wav": TONE[:3001] / 2, "b.wav": TONE / 3}
+    write_twins([twin(name, tone, tone) for name, tone in tones.items()], tmp_path, ignore_progress)
+    for name, tone in tones.items():
+        np.testing.assert_allclose(soundfile.read(tmp_path / name)[0], tone[:, 0], atol=1e-4)
