@@ -13,13 +13,12 @@ from bsscli.dsp.stft import Stft, quick_size
 from bsscli.kernels import matrices
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
-from bsscli.methods.models.auxiva import AuxIva
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.bands import find_bands
 from bsscli.recipe.handover import regrid
 from bsscli.recipe.local_models import LocalPower
 from bsscli.recipe.method import Method
-from bsscli.recipe.presets import LOCAL_HERTZ, SETTLING_STEPS
+from bsscli.recipe.presets import LOCAL_HERTZ, SETTLING_STEPS, chosen_stage, warm_start_for
 from bsscli.recipe.stages import Stage, StageReport, run_stage
 from bsscli.recipe.windows import MIN_STEP, longest_window
 
@@ -113,25 +112,8 @@ def _start(
     variance = np.where(allowed, FIRST_VARIANCE, HELD_VARIANCE)[:, :, None]
     engine = EngineWithPrior(spectra[part], mixing[part], variance, sound.missing_frames(stft))
     del spectra
-    chosen = Stage(
-        name=method.name,
-        algo=method.name,
-        model=method.model,
-        params=method.settings,
-        stft=stft,
-        update=method.update or "ip",
-        iterations=method.iterations or MODEL_ITERATIONS,
-        settling=SETTLING_STEPS,
-    )
-    warm_start = replace(
-        chosen,
-        name="warm start",
-        algo="auxiva",
-        model=AuxIva,
-        params={"contrast": "gauss"},
-        iterations=WARM_ITERATIONS,
-        settling=0,
-    )
+    chosen = replace(chosen_stage(method, stft, "ip", MODEL_ITERATIONS), settling=SETTLING_STEPS)
+    warm_start = warm_start_for(chosen, WARM_ITERATIONS)
     rng = np.random.default_rng(method.seed)
     reports = [
         run_stage(stage, engine, rate, 0, rng, on_progress) for stage in (warm_start, chosen)

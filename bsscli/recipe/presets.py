@@ -30,7 +30,7 @@ def plan_stages(
     windows_needed = outputs + 1  # each bin needs more independent frames than it has unknowns
     if method.preset == "paper":
         stft = windows.paper_stft(method, sample_rate)
-        stages = [_chosen_stage(method, stft, "ip", PAPER_ITERATIONS)]
+        stages = [chosen_stage(method, stft, "ip", PAPER_ITERATIONS)]
         shortest = stft.window
     else:
         limit = windows.longest_window(channels, sources)
@@ -59,7 +59,7 @@ def local_reach(stft: Stft, sample_rate: int) -> int:
     return max(2, round(LOCAL_HERTZ * stft.fft_size / sample_rate))
 
 
-def _chosen_stage(method: Method, stft: Stft, update: str, iterations: int) -> Stage:
+def chosen_stage(method: Method, stft: Stft, update: str, iterations: int) -> Stage:
     """The user's algorithm. Their own update and iterations go before the preset's."""
     return Stage(
         name=method.name,
@@ -72,21 +72,24 @@ def _chosen_stage(method: Method, stft: Stft, update: str, iterations: int) -> S
     )
 
 
-def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: int) -> list[Stage]:
-    """Tell the sources apart on the lowest rung, then refine the filters on each one above."""
-    chosen = _chosen_stage(method, ladder[0], "ip2", MODEL_ITERATIONS)
-    chosen = replace(chosen, band="lead", settling=SETTLING_STEPS, reorder=True)
-    warm_start = replace(
+def warm_start_for(chosen: Stage, iterations: int) -> Stage:
+    """Gauss AuxIVA, to run before the chosen algorithm on the same spectra."""
+    return replace(
         chosen,
         name="warm start",
         algo="auxiva",
         model=AuxIva,
         params={"contrast": "gauss"},
-        iterations=WARM_ITERATIONS,
+        iterations=iterations,
         settling=0,
-        tolerance=CONVERGED,
     )
-    stages = [warm_start, chosen]
+
+
+def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: int) -> list[Stage]:
+    """Tell the sources apart on the lowest rung, then refine the filters on each one above."""
+    chosen = chosen_stage(method, ladder[0], "ip2", MODEL_ITERATIONS)
+    chosen = replace(chosen, band="lead", settling=SETTLING_STEPS, reorder=True)
+    stages = [replace(warm_start_for(chosen, WARM_ITERATIONS), tolerance=CONVERGED), chosen]
     for stft in ladder[1:] or ladder:
         seconds = stft.window / sample_rate
         can_reorder = seconds < LONG_WINDOW and stft.frames(length) >= MIN_FRAMES
