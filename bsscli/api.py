@@ -7,12 +7,12 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bsscli.dsp.views import gathered
 from bsscli.errors import InputError, python_wording
 from bsscli.intake.arrays import checked_rate, checked_samples
 from bsscli.methods.models.base import SourceModel
 from bsscli.options import Options
 from bsscli.pipeline import separate_recording
-from bsscli.pipeline.rendering import Stems
 from bsscli.recipe.method import Method
 from bsscli.recording import ArrayRecording
 
@@ -140,7 +140,9 @@ def separate(
     except InputError as error:
         raise InputError(f"mixture: {error}") from None
     stems = result.stems
-    samples = _gather(stems)
+    samples = gathered(stems.images or stems.at_reference)
+    if stems.images:
+        samples = samples.reshape(stems.length, stems.count, -1)
     return Separation(
         sources=samples[:, :, stems.channels.index(stems.ref_mic)].copy() if images else samples,
         images=samples if images else None,
@@ -151,14 +153,3 @@ def separate(
         settings=result.settings,
         stages=[asdict(stage) for stage in result.stages],
     )
-
-
-def _gather(stems: Stems) -> np.ndarray:
-    """The blocks in one array, without holding them twice."""
-    shape = (stems.length, stems.count, len(stems.channels))
-    samples = np.empty(shape if stems.images else shape[:2])
-    position = 0
-    for block in stems.blocks():
-        samples[position : position + len(block)] = block
-        position += len(block)
-    return samples

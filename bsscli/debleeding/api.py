@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from bsscli.debleeding.options import DebleedOptions
 from bsscli.debleeding.take import clean_take
 from bsscli.debleeding.tracks import TrackOutcome
-from bsscli.dsp.views import blocks_of
+from bsscli.dsp.views import gathered
 from bsscli.errors import InputError, python_wording
 from bsscli.intake.arrays import checked_rate, checked_samples
 from bsscli.methods.models.base import SourceModel
 from bsscli.recipe.method import DEFAULT_ALGO, Method
-from bsscli.recording import ArrayRecording, Recording
+from bsscli.recording import ArrayRecording
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -108,7 +108,7 @@ def debleed(
     ]
     take = clean_take(recordings, options, names=names)
     cleaned = [
-        _gather(file.cleaned).reshape(-1, *np.shape(samples)[1:])
+        gathered(file.cleaned).reshape(-1, *np.shape(samples)[1:])
         for file, samples in zip(take.files, given, strict=True)
     ]
     return Debleeding(
@@ -128,11 +128,3 @@ def _rates(sample_rate: float | Sequence[float], count: int) -> list[int]:
             f"sample_rate has {len(rates)} rates for {count} arrays. Give one, or one for each."
         )
     return [checked_rate(cast("float", rate)) for rate in rates]
-
-
-def _gather(recording: Recording) -> np.ndarray:
-    samples, position = np.empty((recording.length, recording.channels)), 0
-    for block in blocks_of(recording):
-        samples[position : position + len(block)] = block
-        position += len(block)
-    return samples

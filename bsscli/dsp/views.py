@@ -20,6 +20,15 @@ def blocks_of(recording: Recording) -> Iterator[np.ndarray]:
     return read_blocks(recording, max(2 * block_length(recording.channels), 2 * context))
 
 
+def gathered(recording: Recording) -> np.ndarray:
+    """All its samples in one array, made block by block so that they are not held twice."""
+    samples, position = np.empty((recording.length, recording.channels)), 0
+    for block in blocks_of(recording):
+        samples[position : position + len(block)] = block
+        position += len(block)
+    return samples
+
+
 def kept_if_short(recording: Recording) -> Recording:
     """The same samples, made once and kept if they are few."""
     if recording.length * recording.channels > KEPT_VALUES:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.filters import peak_gain
-from bsscli.dsp.processors import Place, Processed, Processor, Separator
+from bsscli.dsp.processors import Place, Processed, Processor, Separator, all_at
 from bsscli.dsp.spans import find_runs
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.dsp.views import Picked
@@ -138,7 +138,7 @@ class DenoisedSeparation:
 
     def __init__(self, denoised: DenoisedSeparator, places: Sequence[Place]) -> None:
         self._stems, self._denoiser = denoised.stems, denoised.denoiser
-        at_reference = [Place(source, denoised.reference) for source in range(denoised.sources)]
+        at_reference = all_at(denoised.reference, denoised)
         elsewhere = [place for place in places if place not in at_reference]
         needed = [*at_reference, *elsewhere]
         self._owners = [place.source for place in needed]
