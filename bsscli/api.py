@@ -7,7 +7,6 @@ from typing import Any, Literal, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bsscli.dsp.views import gathered
 from bsscli.errors import InputError, python_wording
 from bsscli.intake.arrays import checked_rate, checked_samples
 from bsscli.methods.models.base import SourceModel
@@ -140,11 +139,10 @@ def separate(
     except InputError as error:
         raise InputError(f"mixture: {error}") from None
     stems = result.stems
-    samples = gathered(stems.images or stems.at_reference)
-    if stems.images:
-        samples = samples.reshape(stems.length, stems.count, -1)
+    samples = stems.gathered()
+    at_reference = samples[:, :, stems.channels.index(stems.ref_mic) if images else 0]
     return Separation(
-        sources=samples[:, :, stems.channels.index(stems.ref_mic)].copy() if images else samples,
+        sources=at_reference.copy() if images else at_reference,
         images=samples if images else None,
         sample_rate=stems.sample_rate,
         crosstalk=result.crosstalk,

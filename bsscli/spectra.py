@@ -120,7 +120,7 @@ def separate_spectra(
         demixing = scales[:, None] * engine.rows / levels
         return SpectraSeparation(demixing.transpose(2, 0, 1), list(costs), x)
 
-    with worker_threads(len(x)):
+    with worker_threads():
         mixture = Mixture((x / levels[:, None]).swapaxes(1, 2).astype(np.complex64, order="C"))
         rows = mixture.plain_rows(count) if start is None else start * levels / levels.max()
         engine, rng = Engine(mixture, rows), np.random.default_rng(method.seed)

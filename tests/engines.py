@@ -3,8 +3,8 @@
 import numpy as np
 from scenes import make_scene
 
-from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.stft import Stft
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.methods.catalogue import ALGORITHMS
 from bsscli.methods.engine import Engine
 from bsscli.methods.mixture import Mixture

@@ -30,7 +30,7 @@ def test_the_defaults_separate_and_say_what_they_did():
 def test_a_file_and_its_array_give_the_same_stems(tmp_path):
     sf.write(tmp_path / "mix.flac", scene().mixture, RATE)
     with open_audio(tmp_path / "mix.flac") as file:
-        from_file = np.concatenate(list(separate_recording(file, Options()).stems.blocks()))
+        from_file = separate_recording(file, Options()).stems.gathered()[:, :, 0]
     from_array = bsscli.separate(*sf.read(tmp_path / "mix.flac")).sources
     np.testing.assert_array_equal(from_array, from_file)
 

@@ -1,6 +1,7 @@
 """The user's folders of speech, music and measured rooms."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -19,14 +20,23 @@ class Corpus:
     speech: list[Path]  # one file for each talker
     music: list[Path]  # one file for each instrument
     rooms: dict[str, list[Path]]  # one multichannel response for each source position
+    recordings: list[Path]  # real stereo ones, of one talker each, named SEAT_ANYTHING
 
     @classmethod
-    def find(cls, speech: Path, music: Path | None, rooms: list[Path]) -> "Corpus":
+    def find(
+        cls, speech: Path, music: Path | None, rooms: list[Path], recordings: Path | None
+    ) -> "Corpus":
         return cls(
             _enough_files(speech),
             _enough_files(music) if music else [],
             {room.resolve().name: _enough_files(room) for room in rooms},
+            _enough_files(recordings) if recordings else [],
         )
+
+    def recorded_pairs(self) -> list[tuple[int, int]]:
+        """The places of any two recordings from different seats."""
+        seats = [path.stem.partition("_")[0] for path in self.recordings]
+        return [(a, b) for a, b in combinations(range(len(seats)), 2) if seats[a] != seats[b]]
 
     def talkers(self, gender: str) -> list[Path]:
         """Those whose name ends in _f or _m; for any other `gender`, all."""
@@ -53,14 +63,14 @@ def read_excerpt(path: Path, seconds: float, rng: np.random.Generator) -> np.nda
         return resample_poly(file.read(start, start + length).mean(axis=1), RATE, file.sample_rate)
 
 
-def read_response(path: Path, microphones: int) -> np.ndarray:
+def read_microphones(path: Path, microphones: int) -> np.ndarray:
     """Every second microphone if there are enough: 5.66 cm apart in the paper's rooms."""
     with open_audio(path) as file:
         if file.channels < microphones:
             raise InputError(f"{path}: the study needs {microphones} microphones, a channel each.")
         step = 2 if file.channels >= 2 * MOST_SOURCES - 1 else 1
-        response = file.read(0, file.length)[:, : step * microphones : step]
-        return resample_poly(response, RATE, file.sample_rate)
+        samples = file.read(0, file.length)[:, : step * microphones : step]
+        return resample_poly(samples, RATE, file.sample_rate)
 
 
 def _enough_files(folder: Path) -> list[Path]:

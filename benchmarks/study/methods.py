@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-import bsscli
+from bsscli.recipe.method import Method
 
 RATE = 16000
 LAMBDAS = (1, 2, 5, 10, 15, 20)
@@ -15,14 +13,14 @@ class Variant(NamedTuple):
     algo: str
     params: tuple[tuple[str, object], ...] = ()
 
-    def separate(self, mixture: np.ndarray, iterations: int, **stft: int) -> np.ndarray:
-        options = {"algo": self.algo, "params": dict(self.params), "iterations": iterations}
-        return bsscli.separate(mixture, RATE, preset="paper", **options, **stft).sources
+    def method(self, iterations: int, **stft: int) -> Method:
+        params = dict(self.params)
+        return Method(algo=self.algo, preset="paper", params=params, iterations=iterations, **stft)
 
 
 PAPERS_EIGHT = {  # in the order of its tables
     "AuxIVA": Variant("auxiva"),
-    "sIVA": Variant("siva"),
+    "sIVA": Variant("siva", (("variance", "carried"),)),
     "ILRMA": Variant("ilrma"),
     "GGD-ILRMA": Variant("ggd"),
     "tILRMA": Variant("tilrma"),
@@ -30,17 +28,21 @@ PAPERS_EIGHT = {  # in the order of its tables
     "dILRMA": Variant("dilrma"),
     "sILRMA": Variant("silrma"),
 }
-COMPARED = {**PAPERS_EIGHT, "Gauss AuxIVA": Variant("auxiva", (("contrast", "gauss"),))}
-BASELINE_OF = {"sIVA": "AuxIVA", "sILRMA": "ILRMA"}
+COMPARED = {
+    **PAPERS_EIGHT,
+    "Level sIVA": Variant("siva", (("variance", "level"),)),
+    "Gauss AuxIVA": Variant("auxiva", (("contrast", "gauss"),)),
+}
+BASELINE_OF = {"sIVA": "AuxIVA", "Level sIVA": "AuxIVA", "sILRMA": "ILRMA"}
 
 
 def sweep(name: str) -> dict[str, Variant]:
     """A baseline, then its Sinkhorn version at each λ with γ = 1, and at each γ with λ = 5."""
     settings = {f"λ={value}": (("lambda", value), ("gamma", 1)) for value in LAMBDAS}
     settings |= {f"γ={value}": (("lambda", 5), ("gamma", value)) for value in GAMMAS}
-    algo, baseline = COMPARED[name].algo, BASELINE_OF[name]
-    swept = {f"{name} {label}": Variant(algo, params) for label, params in settings.items()}
+    (algo, own), baseline = COMPARED[name], BASELINE_OF[name]
+    swept = {f"{name} {label}": Variant(algo, own + more) for label, more in settings.items()}
     return {baseline: COMPARED[baseline], **swept}
 
 
-SWEPT = sweep("sIVA") | sweep("sILRMA")
+SWEPT = {label: variant for name in BASELINE_OF for label, variant in sweep(name).items()}

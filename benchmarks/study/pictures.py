@@ -4,14 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import bsscli
-from bsscli.dsp.stft import Stft
 from study.corpus import read_excerpt
 from study.design import Mixture, Settings
+from study.measures import power_of, sorted_levels
 from study.methods import COMPARED, RATE
+from study.mixtures import draw_scene
 from study.plots import STYLES, grid
-from study.trial import draw_scene
 
-STFT = Stft(512, 256, 1024, "hamming")
 EDGES_DB = np.arange(-120, 1, 2)
 
 
@@ -27,7 +26,9 @@ def histograms(settings: Settings) -> Figure:
         )
         ax.label_outer()
     for name in ("AuxIVA", "sIVA", "ILRMA", "sILRMA"):
-        stems = COMPARED[name].separate(scene.mixture, settings.iterations)
+        algo, params = COMPARED[name]
+        options = {"params": dict(params), "iterations": settings.iterations}
+        stems = bsscli.separate(scene.mixture, RATE, algo=algo, preset="paper", **options).sources
         for ax, pair in zip(axes.flat, bsscli.evaluate(stems, references).sources, strict=True):
             density = _density(stems[:, pair.estimate])
             ax.plot(EDGES_DB[1:] - 1, density, label=name, **STYLES[name])
@@ -43,7 +44,7 @@ def band_correlations(settings: Settings) -> Figure:
     figure, axes = grid(1, len(paths))
     figure.set_figheight(4.3)
     for ax, path in zip(axes.flat, paths, strict=True):
-        power = _power(read_excerpt(path, settings.seconds, np.random.default_rng(settings.seed)))
+        power = power_of(read_excerpt(path, settings.seconds, np.random.default_rng(settings.seed)))
         band = (0, RATE / 2000)
         image = ax.imshow(np.corrcoef(power.T), origin="lower", extent=band * 2, vmin=0, vmax=1)
         ax.set(xlabel="Frequency (kHz)", ylabel="Frequency (kHz)")
@@ -52,12 +53,6 @@ def band_correlations(settings: Settings) -> Figure:
     return figure
 
 
-def _power(signal: np.ndarray) -> np.ndarray:
-    """(frame, bin)"""
-    return np.abs(STFT.analyse(signal[:, None])[0]).astype(float) ** 2
-
-
 def _density(signal: np.ndarray) -> np.ndarray:
-    power = _power(signal)
-    levels = 10 * np.log10(power / power.max() + 1e-30)
+    levels = sorted_levels(signal)
     return np.histogram(levels, EDGES_DB)[0] / (levels.size * np.diff(EDGES_DB))

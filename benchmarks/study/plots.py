@@ -8,15 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from study.design import SPACINGS
+from study.measures import MEASURES, Row
 from study.methods import BASELINE_OF, COMPARED, sweep
 from study.summaries import distinct, values, where
-from study.trial import MEASURES, Row
 
 TALKERS = {"f": "female", "m": "male", "x": "talker"}
 # A Sinkhorn method and its baseline share a colour.
 STYLES = {
     "AuxIVA": {"color": "tab:blue", "linestyle": "--"},
     "sIVA": {"color": "tab:blue", "marker": "o", "markersize": 3},
+    "Level sIVA": {"color": "tab:blue", "linestyle": ":"},
     "ILRMA": {"color": "tab:red", "linestyle": "--"},
     "sILRMA": {"color": "tab:red", "marker": "o", "markersize": 3},
     "Gauss AuxIVA": {"color": "black", "linestyle": ":"},

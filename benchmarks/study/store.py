@@ -7,7 +7,7 @@ from pathlib import Path
 from bsscli import OutputError, __version__
 from bsscli.cli.scores import text_cell
 from study.design import Mixture, Settings
-from study.trial import Row
+from study.measures import Row
 
 
 class Store:
@@ -27,13 +27,13 @@ class Store:
         files = sorted(self._mixtures.glob("*.json"))
         return [row for file in files for row in json.loads(file.read_bytes())]
 
-    def write_csv(self, rows: list[Row]) -> None:
-        path = self.folder / "results.csv"
+    def write_csv(self, name: str, rows: list[Row]) -> None:
+        path = self.folder / name
         with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
+            writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
             writer.writeheader()
             for row in rows:
-                names = {key: text_cell(row[key]) for key in ("files", "room") if row[key]}
+                names = {key: text_cell(row[key]) for key in ("files", "room") if row.get(key)}
                 writer.writerow(row | names)
 
     def _path(self, mixture: Mixture) -> Path:
@@ -44,7 +44,8 @@ class Store:
         corpus = settings.corpus
         now = {key: value for key, value in vars(settings).items() if key != "corpus"}
         now |= {"version": __version__, "speech": [path.name for path in corpus.speech]}
-        now |= {"music": [path.name for path in corpus.music]} if corpus.music else {}
+        for name, files in {"music": corpus.music, "recordings": corpus.recordings}.items():
+            now |= {name: [path.name for path in files]} if files else {}
         path = self.folder / "settings.json"
         has_results = path.exists() and any(self._mixtures.glob("*.json"))
         before = json.loads(path.read_bytes()) if has_results else {}

@@ -1,12 +1,15 @@
 """Means, ranks and confidence intervals over result rows."""
 
 import csv
+from collections import defaultdict
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 from scipy import stats
 
-from study.trial import Row
+from bsscli.evaluation.summary import Interval
+from study.measures import MEASURES, Row
 
 
 def where(rows: list[Row], **wanted: object) -> list[Row]:
@@ -24,15 +27,29 @@ def values(rows: list[Row], method: str, measure: str = "sdr_improvement") -> np
 
 def mean_with_interval(samples: np.ndarray) -> str:
     """The mean, and half the width of its 95% confidence interval by Student's t."""
-    if len(samples) < 2:
-        return f"{samples.mean():+.2f}"
-    reach = stats.t.ppf(0.975, len(samples) - 1) * samples.std(ddof=1) / np.sqrt(len(samples))
-    return f"{samples.mean():+.2f} ± {reach:.2f}"
+    return Interval.of(samples.tolist()).text("+")
 
 
 def mean_ranks(scores: np.ndarray) -> np.ndarray:
     """(cell, method) to each method's mean rank, where 1 is the highest score."""
     return stats.rankdata(-scores, axis=1).mean(axis=0)
+
+
+def cell_means(rows: list[Row]) -> list[Row]:
+    """A row for each method in each cell: the paper's tables and figures, whole."""
+    keys = ("experiment", "sources", "condition", "t60_ms", "genders", "room", "hardship", "method")
+    cells = defaultdict(list)
+    for row in rows:
+        cells[tuple(row[key] for key in keys)].append(row)
+    return [
+        dict(zip(keys, cell, strict=True))
+        | {"n": len(own)}
+        | {measure: round(fmean(row[measure] for row in own), 2) for measure in MEASURES}
+        for cell, own in sorted(
+            cells.items(),
+            key=lambda item: [k or 0 for k in item[0][:4]] + [k or "" for k in item[0][4:7]],
+        )
+    ]
 
 
 def published_sdr() -> dict[tuple[int, int], dict[str, float]]:

@@ -6,6 +6,7 @@ import numpy as np
 from markdown_table import markdown_table
 
 from study.design import SPACINGS, Settings
+from study.measures import MEASURES, Row
 from study.methods import BASELINE_OF, COMPARED, PAPERS_EIGHT, sweep
 from study.summaries import (
     distinct,
@@ -15,15 +16,17 @@ from study.summaries import (
     values,
     where,
 )
-from study.trial import MEASURES, Row
 
 CONTRASTS = [
     *BASELINE_OF.items(),
+    ("sILRMA", "mILRMA"),
     ("sILRMA", "dILRMA"),
+    ("sIVA", "mILRMA"),
+    ("sIVA", "dILRMA"),
     ("sIVA", "Gauss AuxIVA"),
     ("sILRMA", "Gauss AuxIVA"),
 ]
-T60_BANDS_MS = ((0, 0), (50, 150), (200, 350), (400, 600), (0, 600))
+T60_BANDS_MS = ((0, 0), (50, 150), (200, 350), (400, 600), (50, 600), (0, 600))
 PUBLISHED = published_sdr()
 SDR = "sdr_improvement"
 
@@ -41,6 +44,8 @@ def markdown(rows: list[Row], settings: Settings) -> str:
         *_two_sources(where(rows, experiment="two")),
         *_sweeps(where(rows, experiment="sweep")),
         *_music(where(rows, experiment="music")),
+        *_histograms(where(rows, experiment="two")),
+        *_anechoic(where(rows, experiment="anechoic")),
     ]
     return "\n\n".join(blocks) + "\n"
 
@@ -56,6 +61,9 @@ def _three_sources(rows: list[Row]) -> Iterator[str]:
     if rows:
         yield "## Three sources: paired differences in SDR"
         yield _differences("T60 (ms)", _t60_bands(rows))
+        yield "## Three sources: paired differences in SDR, room by room"
+        t60s = distinct(rows, "t60_ms")
+        yield _differences("T60 (ms)", {str(t60): where(rows, t60_ms=t60) for t60 in t60s})
 
 
 def _by_t60(rows: list[Row], condition: int, measure: str) -> Iterator[list[object]]:
@@ -96,6 +104,24 @@ def _music(rows: list[Row]) -> Iterator[str]:
     }
     if rows:
         yield from _means_and_differences("Music", "Room", groups | {"All": rows})
+
+
+def _histograms(rows: list[Row]) -> Iterator[str]:
+    if rows:
+        yield "## Two sources: paired differences in the distance from the source's histogram"
+        distances = [row | {SDR: row["histogram_distance"]} for row in rows]
+        yield _differences("T60 (ms)", _t60_bands(distances))
+
+
+def _anechoic(rows: list[Row]) -> Iterator[str]:
+    if rows:
+        yield "## AuxIVA on three sources with no echo, under hardships"
+        groups = {name: where(rows, hardship=name) for name in distinct(rows, "hardship")}
+        lines = [
+            [name, len(own), *(mean_with_interval(values(own, "AuxIVA", m)) for m in MEASURES)]
+            for name, own in groups.items()
+        ]
+        yield _table(["Hardship", "n", *MEASURES.values()], lines)
 
 
 def _sweeps(rows: list[Row]) -> Iterator[str]:
@@ -143,7 +169,7 @@ def _differences(heading: str, groups: dict[str, list[Row]]) -> str:
 def _difference(rows: list[Row], first: str, second: str) -> str:
     """Ours, and the paper's over the same cells where it has one."""
     ours = mean_with_interval(values(rows, first) - values(rows, second))
-    if rows[0]["experiment"] != "three" or second not in PAPERS_EIGHT:
+    if rows[0]["experiment"] != "three" or not {first, second} <= PAPERS_EIGHT.keys():
         return ours
     cells = [PUBLISHED[row["condition"], row["t60_ms"]] for row in where(rows, method=first)]
     return f"{ours} ({np.mean([cell[first] - cell[second] for cell in cells]):+.2f})"

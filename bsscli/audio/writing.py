@@ -39,7 +39,8 @@ class AudioWriter:
     ) -> None:
         encoding.check_holds(channels, sample_rate)
         self._path, self._encoding, self._length = path, encoding, length
-        self._sample_rate, self._metadata = sample_rate, metadata
+        self._sample_rate = sample_rate
+        self.metadata = metadata  # it is written last, so it may be changed until then
         is_huge = length * channels * encoding.bits // 8 + metadata.most_bytes > WAV_LIMIT
         if is_huge and encoding.format == "aiff":
             raise OutputError("AIFF holds 4 GiB at most, and this takes more. Use --format wav.")
@@ -78,11 +79,11 @@ class AudioWriter:
                 raise InputError(f"it holds {written.length} of {self._length} samples")
 
     def _add_metadata(self) -> None:
-        facts = (self._metadata, self._sample_rate, self._encoding.bits)
+        facts = (self.metadata, self._sample_rate, self._encoding.bits)
         with self._path.open("r+b") as file:
             if container := container_of(file):
                 _replace_header(file, *chunked_header(file, container, *facts))
-            elif self._encoding.format == "flac" and self._metadata != NO_METADATA:
+            elif self._encoding.format == "flac" and self.metadata != NO_METADATA:
                 _replace_header(file, *flac_header(file, *facts))
 
 

@@ -35,7 +35,7 @@ def algorithms(
 def _describe(algorithm: Algorithm) -> dict[str, Any]:
     params = {
         parameter.name: {
-            "default": {preset: algorithm.defaults(preset)[parameter.name] for preset in PRESETS},
+            "default": {p: algorithm.settings(p, {})[parameter.name] for p in PRESETS},
             "allowed": parameter.allowed,
             "meaning": parameter.meaning,
         }

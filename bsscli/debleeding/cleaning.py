@@ -48,7 +48,7 @@ def clean_tracks(
     rate, cleaning = tracks.sample_rate, Cleaning()
     budget = min(EXCERPT_SECONDS * rate, MOST_VALUES // tracks.channels)
     spans = levels.choose_excerpt(tracks.length, budget)
-    with announcing_compilation(on_progress), worker_threads(tracks.channels):
+    with announcing_compilation(on_progress), worker_threads():
         pairs = Pairs(Sound.read(tracks, levels, spans).samples, rate)
         delays = np.round(pairs.delays() * rate).astype(int)
         in_step = Delayed(tracks, delays.tolist(), tracks.length + int(delays.max()))

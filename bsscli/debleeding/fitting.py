@@ -7,10 +7,10 @@ import numpy as np
 from bsscli.debleeding.paths import Paths, unit_diagonal
 from bsscli.debleeding.prior import EngineWithPrior
 from bsscli.debleeding.sound import Sound
-from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.kernels import matrices
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
 from bsscli.progress import OnProgress, ignore_progress

@@ -39,9 +39,19 @@ class EngineWithPrior(Engine):
         `missing` is (track, frame). Frames are taken to overlap by half.
         """
         super().__init__(Mixture(spectra), matrices.inverse(guess))
-        self._guess, self._missing = guess, missing
+        self._missing = missing
         independent_frames = self.mixture.frames / 2
-        self._precision = (1 - np.eye(len(guess)))[:, :, None] / (independent_frames * variance)
+        precision = (1 - np.eye(len(guess)))[:, :, None] / (independent_frames * variance)
+
+        def add_prior(covariances: np.ndarray, strip: slice, demixing: np.ndarray) -> None:
+            # The covariances are of the outputs, whose scale is arbitrary.
+            columns = matrices.multiply(demixing, guess[..., strip])
+            adjoint = matrices.adjoint(columns)
+            scales = abs(matrices.inverse(demixing).diagonal().T) ** 2
+            for covariance, scale, row in zip(covariances, scales, precision, strict=True):
+                covariance += matrices.multiply(columns * (scale * row[:, strip]), adjoint)
+
+        self.penalty = add_prior
 
     @property
     def mixing(self) -> np.ndarray:
@@ -51,17 +61,8 @@ class EngineWithPrior(Engine):
     def iterate(
         self, models: Sequence[SourceModel], update: Update, *, rescale: bool = True
     ) -> float:
-        def update_with_prior(covariances: Sequence[np.ndarray], sources: int) -> np.ndarray:
-            # The covariances are of the outputs, whose scale is arbitrary.
-            columns = matrices.multiply(self.demixing, self._guess)
-            adjoint = matrices.adjoint(columns)
-            scales = abs(matrices.inverse(self.demixing).diagonal().T) ** 2
-            for covariance, scale, row in zip(covariances, scales, self._precision, strict=True):
-                covariance += matrices.multiply(columns * (scale * row), adjoint)
-            return update(covariances, sources)
-
         models = [_Deaf(*pair) for pair in zip(models, self._missing, strict=True)]
-        return super().iterate(models, update_with_prior, rescale=rescale)
+        return super().iterate(models, update, rescale=rescale)
 
 
 class _Deaf(SourceModel):

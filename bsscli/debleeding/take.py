@@ -108,7 +108,7 @@ def _measure(
         return dict(zip(own, levels, strict=True))
 
     files = sorted({track.file for track in tracks})
-    with worker_threads(len(files)):
+    with worker_threads():
         return {
             track: row for some in parallel_map(measure_file, files) for track, row in some.items()
         }

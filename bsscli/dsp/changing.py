@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bsscli.dsp.filters import FixedFiltering, FixedFilters, filter_spectra
+from bsscli.dsp.filters import FixedFiltering, FixedFilters
 from bsscli.dsp.processors import Place, Separator
+from bsscli.kernels.filtering import filter_spectra
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from bsscli.dsp.processors import Place
 from bsscli.dsp.stft import Stft
-from bsscli.kernels.threads import parallel_map, worker_threads
+from bsscli.kernels.filtering import filter_spectra
+from bsscli.kernels.threads import worker_threads
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,9 @@ class FixedFilters:
     def apply(self, spectra: np.ndarray, places: Sequence[Place]) -> np.ndarray:
         """(channel, frame, bin) to (place, frame, bin)."""
         sources, microphones = np.transpose(places)
-        scales = self.mixing[microphones, sources].astype(np.complex64)
-        heard = filter_spectra(self.demixing, spectra)[sources]
-        heard *= scales[:, None]
-        return heard
+        rows = self.demixing[sources].astype(np.complex64)
+        rows *= self.mixing[microphones, sources][:, None]
+        return filter_spectra(rows, spectra)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class FixedFiltering:
 
     def process(self, block: np.ndarray, start: int) -> np.ndarray:
         stft, gain = self.filters.stft, peak_gain(block)
-        with worker_threads(block.shape[1]):
+        with worker_threads():
             spectra = stft.analyse(block / gain)
             # A few places at a time, to save memory: images have very many.
             groups = (
@@ -65,18 +65,12 @@ class FixedFiltering:
         return np.multiply(np.hstack(heard), gain, dtype=float)
 
 
-def filter_spectra(filters: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """(output, channel, bin) applied to (channel, frame, bin)."""
-    outputs = np.zeros((len(filters), *spectra.shape[1:]), np.complex64)
-
-    def filter_output(n: int) -> None:
-        for gains, spectrum in zip(filters[n].astype(np.complex64), spectra, strict=True):
-            outputs[n] += gains * spectrum
-
-    parallel_map(filter_output, range(len(filters)))
-    return outputs
-
-
 def peak_gain(samples: np.ndarray) -> float:
     """The power of two near the peak. Dividing by it is exact, and makes float32 safe."""
-    return float(np.ldexp(0.5, np.frexp(np.abs(samples).max(initial=0))[1]))
+    return float(np.ldexp(0.5, np.frexp(_peak(samples))[1]))
+
+
+def _peak(samples: np.ndarray) -> float:
+    if np.iscomplexobj(samples):
+        return abs(samples).max(initial=0)
+    return max(samples.max(initial=0), -samples.min(initial=0))  # quicker than a copy by abs()

@@ -1,11 +1,13 @@
 """The short-time Fourier transform, and its inverse to the exact length."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bsscli.kernels.threads import parallel_map
+from bsscli.kernels.threads import parallel_map, pieces
 
 TAPER_PEDESTALS = {"hann": 0.5, "hamming": 0.54}
 _QUICK_SIZES = np.unique(np.outer(np.outer(2 ** np.arange(4, 28), [1, 3, 9, 27]), [1, 5, 25, 125]))
@@ -57,45 +59,61 @@ class Stft:
         return self._transform(signal[: (frames - 1) * self.hop + self.window], 0, frames)
 
     def _transform(self, signal: np.ndarray, lead: int, frames: int) -> np.ndarray:
-        length, channels = signal.shape
-        taper = self._analysis_taper().astype(np.float32)
+        channels, taper = signal.shape[1], self._analysis_taper.astype(np.float32)
         spectra = np.empty((channels, frames, self.bins), np.complex64)
 
-        def analyse_channel(channel: int) -> None:
-            padded = np.zeros((frames - 1) * self.hop + self.window, np.float32)
-            padded[lead : lead + length] = signal[:, channel]
+        def fill(task: tuple[int, slice]) -> None:
+            channel, part = task
+            first, stop = (
+                part.start * self.hop - lead,
+                (part.stop - 1) * self.hop + self.window - lead,
+            )
+            padded = np.zeros(stop - first, np.float32)
+            inside = signal[max(first, 0) : max(stop, 0), channel]
+            padded[max(-first, 0) :][: len(inside)] = inside
             segments = sliding_window_view(padded, self.window)[:: self.hop] * taper
-            np.fft.rfft(segments, self.fft_size, norm="ortho", out=spectra[channel])
+            np.fft.rfft(segments, self.fft_size, norm="ortho", out=spectra[channel, part])
 
-        parallel_map(analyse_channel, range(channels))
+        parallel_map(fill, product(range(channels), self._pieces(frames)))
         return spectra
 
     def synthesise(self, spectra: np.ndarray, length: int) -> np.ndarray:
         """(channel, frame, bin) to float32 (sample, channel)."""
-        taper = self._synthesis_taper().astype(np.float32)
+        channels, frames, _ = spectra.shape
+        taper = self._synthesis_taper
+        tasks = list(product(range(channels), self._pieces(frames)))
 
-        def synthesise_channel(spectrum: np.ndarray) -> np.ndarray:
-            segments = np.fft.irfft(spectrum, self.fft_size, norm="ortho")[:, : self.window]
+        def overlap_add(task: tuple[int, slice]) -> np.ndarray:
+            segments = np.fft.irfft(spectra[task], self.fft_size, norm="ortho")[:, : self.window]
             segments *= taper
             hops = np.zeros((len(segments) + self.overlap, self.hop), np.float32)
             for shift in range(self.overlap):
                 part = segments[:, shift * self.hop : (shift + 1) * self.hop]
                 hops[shift : shift + len(part), : part.shape[1]] += part
-            return hops.ravel()[self.lead : self.lead + length]
+            return hops
 
-        return np.array(parallel_map(synthesise_channel, spectra)).T
+        signal = np.zeros((channels, frames + self.overlap, self.hop), np.float32)
+        for (channel, part), hops in zip(tasks, parallel_map(overlap_add, tasks), strict=True):
+            signal[channel, part.start : part.stop + self.overlap] += hops
+        return signal.reshape(channels, -1)[:, self.lead : self.lead + length].T
 
     def taper_overlap(self) -> np.ndarray:
         """The taper's autocorrelation, 1 at lag 0, laid out in a circle of twice the FFT size."""
-        overlap = np.fft.irfft(abs(np.fft.rfft(self._analysis_taper(), 2 * self.fft_size)) ** 2)
+        overlap = np.fft.irfft(abs(np.fft.rfft(self._analysis_taper, 2 * self.fft_size)) ** 2)
         return overlap / overlap[0]
 
+    def _pieces(self, frames: int) -> list[slice]:
+        """NumPy transforms several frames at once with SIMD, so they come in multiples of that."""
+        return pieces(frames, self.fft_size // 2, multiple_of=4)
+
+    @cached_property
     def _analysis_taper(self) -> np.ndarray:
         pedestal = TAPER_PEDESTALS[self.taper]
         return pedestal - (1 - pedestal) * np.cos(2 * np.pi * np.arange(self.window) / self.window)
 
+    @cached_property
     def _synthesis_taper(self) -> np.ndarray:
         """The taper that makes overlap-add the least-squares inverse."""
-        taper = self._analysis_taper()
+        taper = self._analysis_taper
         phase = np.arange(self.window) % self.hop
-        return taper / np.bincount(phase, taper**2)[phase]
+        return (taper / np.bincount(phase, taper**2)[phase]).astype(np.float32)

@@ -9,7 +9,8 @@ import numpy as np
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import NO_METADATA, Metadata
 from bsscli.audio.writing import AudioWriter
-from bsscli.pipeline.rendering import Stems
+from bsscli.kernels.threads import worker_threads
+from bsscli.pipeline.rendering import Loudness, Stems
 from bsscli.progress import OnProgress
 
 _HEADROOM = 10 ** (-0.1 / 20)
@@ -45,6 +46,8 @@ def write_stems(
     gain, notices = 1.0, []
     if peak > ceiling:
         gain = _HEADROOM * ceiling / peak
+        for path in files:
+            path.unlink()  # so that the disk need not hold them twice
         _write(stems, files, encoding, gain, on_progress)
         notices.append(
             f"A stem peaks at {peak:.3g}, so all were lowered by {-20 * np.log10(gain):.2f} dB "
@@ -65,24 +68,30 @@ def _write(
     gain: float,
     on_progress: OnProgress,
 ) -> float:
-    """Returns the peak of all stems before the gain."""
-    peak, done = 0.0, 0
+    """Write the files, loudest first. Returns the peak of all stems before the gain."""
+    peak, done, loudness = 0.0, 0, Loudness(stems)
+    drafts = [path.with_name(f"unordered_{path.name}") for path in files]
+    shape = {"channels": len(stems.channels) if stems.images else 1, "length": stems.length}
     with ExitStack() as stack:
-        writers: list[AudioWriter] = []
-        for block in stems.blocks():
-            block = block.reshape(len(block), stems.count, -1)  # (sample, source, channel)
-            shape = {"channels": block.shape[2], "length": stems.length}
-            writers = writers or [
-                stack.enter_context(
-                    AudioWriter(
-                        path, encoding, sample_rate=stems.sample_rate, metadata=metadata, **shape
-                    )
-                )
-                for path, metadata in files.items()
-            ]
+        writers = [
+            stack.enter_context(
+                AudioWriter(path, encoding, sample_rate=stems.sample_rate, metadata=own, **shape)
+            )
+            for path, own in zip(drafts, files.values(), strict=True)
+        ]
+
+        def keep(block: np.ndarray) -> float:
+            loudness.add(block)
             for source, writer in enumerate(writers):
-                writer.write(gain * block[:, source])
-            peak = max(peak, float(block.max()), -float(block.min()))
-            done += len(block)
+                writer.write(block[:, source] if gain == 1 else gain * block[:, source])
+            return max(float(block.max()), -float(block.min()))
+
+        stack.enter_context(worker_threads())  # they end before the files are closed
+        for block in stems.blocks():
+            peak, done = max(peak, keep(block)), done + len(block)
             on_progress("Writing stems", done, stems.length)
+        for source, own in zip(loudness.order, files.values(), strict=True):
+            writers[source].metadata = own
+    for source, path in zip(loudness.order, files, strict=True):
+        drafts[source].replace(path)
     return peak

@@ -110,7 +110,7 @@ def _write(
 
     with ExitStack() as stack:
         writers = [stack.enter_context(_open_writer(twin, folder)) for twin in twins]
-        stack.enter_context(worker_threads(len(twins)))  # they end before the files are closed
+        stack.enter_context(worker_threads())  # they end before the files are closed
         for start in range(0, longest, step):
             parallel_map(partial(write_block, start), range(len(twins)))
             on_progress("Writing tracks", min(start + step, longest), longest)

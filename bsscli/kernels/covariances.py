@@ -4,98 +4,95 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bsscli.kernels.demixing import CHUNK, GROUP, outputs
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.planes import GROUP, aligned_zeros, strips
-from bsscli.kernels.threads import parallel_map
+from bsscli.kernels.lanes import LANES, at, conj, local, scratch, whole
 
 # Covers float32 rounding in the sums. Being on the diagonal, it moves no fixed point.
 DIAGONAL_LOADING = 1e-6
 
 
 def weighted_covariances(
-    y: np.ndarray, variances: Sequence[np.ndarray], noise: np.ndarray
+    rows: np.ndarray,
+    x: np.ndarray,
+    noise: np.ndarray,
+    variances: Sequence[np.ndarray],
+    strip: slice,
 ) -> np.ndarray:
-    """For each variance, the mean over frames of `(y yᴴ + noise) / variance`.
+    """For each variance, the mean over frames of `y yᴴ / variance`: (source, row, row, strip).
 
-    A variance is (frame, bin), or (frame, 1) if it is the same in every bin. y is planes, `noise`
-    is (row, row, bin), and the result (source, row, row, bin).
+    `y = rows @ x` as in `demix`, noise included. A variance is contiguous float32 (frame, bin),
+    or (frame, 1) if it is the same in every bin. The strip starts on a whole block.
     """
-    rows, _, bins = noise.shape
-    variances = [np.ascontiguousarray(variance, np.float32) for variance in variances]
-    covariances = np.empty((len(variances), rows, rows, bins), complex)
-
-    def fill_strip(strip: slice) -> None:
-        width = strip.stop - strip.start
-        sums = aligned_zeros(2, rows, rows, width)
-        for variance, covariance in zip(variances, covariances, strict=True):
-            is_shared = variance.shape[1] == 1
-            weights = np.zeros((GROUP, 1), np.float32) if is_shared else aligned_zeros(GROUP, width)
-            total = _accumulate(y, variance, strip.start, weights, sums)
-            _complete(sums, total, noise, len(variance), strip.start, width, covariance)
-
-    parallel_map(fill_strip, strips(bins))
+    count, channels, _ = rows.shape
+    sources = len(variances)
+    padded = sources if sources < GROUP else -(-sources // GROUP) * GROUP
+    covariances = np.empty((sources, count, count, strip.stop - strip.start), complex)
+    d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
+    weights = scratch(np.float32, CHUNK + 1, padded)  # and last, their sum
+    weights.fill(0)
+    sums = scratch(np.complex64, count, count, padded)
+    rows = np.ascontiguousarray(rows, complex)
+    _accumulate(rows, x, noise, (*variances,), strip.start, d, y, weights, sums, covariances)
     return covariances
 
 
 @kernel
 def _accumulate(
-    y: np.ndarray, variance: np.ndarray, first: int, weights: np.ndarray, sums: np.ndarray
-) -> np.ndarray:
-    """Sum the lower triangle into `sums`, a group of frames at a time. Returns the weights' sum."""
-    sums.fill(0)
-    total = np.zeros(weights.shape[1], np.float32)
-    for t in range(0, len(variance), GROUP):
-        for k in range(min(GROUP, len(variance) - t)):
-            own, weight = variance[t + k, first if len(total) > 1 else 0 :], weights[k]
-            for f in range(min(len(own), len(total))):
-                weight[f] = np.float32(1) / own[f]
-                total[f] += weight[f]
-        for i in range(len(y)):
-            for j in range(i + 1):
-                _add_products(y[i], y[j], t, first, weights, sums[0, i, j], sums[1, i, j])
-    return total if len(total) > 1 else np.full(sums.shape[3], total[0], np.float32)
-
-
-@kernel
-def _add_products(
-    a: np.ndarray,
-    b: np.ndarray,
-    t: int,
-    first: int,
-    weights: np.ndarray,
-    sum_re: np.ndarray,
-    sum_im: np.ndarray,
-) -> None:
-    is_shared = weights.shape[1] == 1
-    for f in range(len(sum_re)):
-        re = im = np.float32(0)
-        for k in range(GROUP):
-            u, g = np.uint64(t + k), np.uint64(first + f)
-            weight = weights[k, 0] if is_shared else weights[k, f]
-            re += weight * (a[0, u, g] * b[0, u, g] + a[1, u, g] * b[1, u, g])
-            im += weight * (a[1, u, g] * b[0, u, g] - a[0, u, g] * b[1, u, g])
-        sum_re[f] += re
-        sum_im[f] += im
-
-
-@kernel
-def _complete(
-    sums: np.ndarray,
-    total: np.ndarray,
+    rows: np.ndarray,
+    blocks: np.ndarray,
     noise: np.ndarray,
-    frames: int,
-    first: int,
-    width: int,
-    covariance: np.ndarray,
+    variances: tuple[np.ndarray, ...],
+    start: int,
+    d_room: np.ndarray,
+    y_room: np.ndarray,
+    weights_room: np.ndarray,
+    sums_room: np.ndarray,
+    covariances: np.ndarray,
 ) -> None:
-    """From float32 sums of the lower triangle to whole matrices."""
-    for i in range(len(noise)):
-        for j in range(i + 1):
-            scale = (1 + DIAGONAL_LOADING * (i == j)) / frames
-            floor = noise[i, j, first:]
-            lower, upper = covariance[i, j, first:], covariance[j, i, first:]
-            for f in range(width):
-                mean = scale * (complex(sums[0, i, j, f], sums[1, i, j, f]) + total[f] * floor[f])
-                if i == j:  # a fused multiply-add leaves a trace of an imaginary part
-                    mean = complex(mean.real, 0)
-                lower[f], upper[f] = mean, mean.conjugate()
+    count, channels, _ = rows.shape
+    sources, frames = len(variances), len(variances[0])
+    group = min(sources, GROUP)  # a tuple's length is known when compiling, so its loops unroll
+    x, d, y = whole(blocks), whole(d_room), whole(y_room)
+    weights, sums, running = whole(weights_room), whole(sums_room), local(np.complex64, GROUP)
+    for first in range(start, start + covariances.shape[3], LANES):
+        for i in range(count):
+            for m in range(channels):
+                d[i, m] = at(rows, first)[i, m]
+
+        for earliest in range(0, frames, CHUNK):
+            length = min(CHUNK, frames - earliest)
+            for n in range(sources):
+                variance = variances[n]
+                total = weights[CHUNK, n] if earliest else 0.0
+                for t in range(length):
+                    if variance.shape[1] == 1:
+                        weights[t, n] = np.float32(1) / variance[earliest + t, 0]
+                    else:
+                        weights[t, n] = 1 / at(variance, first)[earliest + t]
+                    total += weights[t, n]
+                weights[CHUNK, n] = total
+            outputs(d, x[first // LANES], count, channels, earliest, length, y)
+            for i in range(count):
+                for j in range(i + 1):
+                    for n in range(0, sources, group):
+                        for k in range(group):
+                            running[k] = 0
+                        for t in range(length):
+                            product = y[i, t] * conj(y[j, t])
+                            for k in range(group):
+                                running[k] += weights[t, n + k] * product
+                        for k in range(group):
+                            sums[i, j, n + k] = running[k] + (sums[i, j, n + k] if earliest else 0)
+
+        result = at(covariances, first - start)
+        for i in range(count):
+            for j in range(i + 1):
+                floor = 0.0
+                for m in range(channels):
+                    floor += d[i, m] * conj(d[j, m])
+                floor *= at(noise, first)[()]
+                for n in range(sources):
+                    mean = (sums[i, j, n] + weights[CHUNK, n] * floor) * (1 / frames)
+                    result[n, j, i] = conj(mean)
+                    result[n, i, j] = mean if i != j else mean.real * (1 + DIAGONAL_LOADING)

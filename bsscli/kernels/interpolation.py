@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from bsscli.kernels.jit import summing_kernel
+from bsscli.kernels.jit import kernel
+from bsscli.kernels.lanes import LANES, at, summed
 
 TAPS = 64
 PHASES = 256  # fractions of a sample that have their own taps; those between are blended
@@ -20,7 +21,9 @@ def interpolate(signal: np.ndarray, first: float, step: float, count: int) -> np
     if first < TAPS // 2 or first + step * (count - 1) >= len(signal) - TAPS // 2:
         raise ValueError("The positions lie too near the signal's ends.")
     samples = np.ascontiguousarray(signal, np.float32)
-    return _interpolate(samples, _sinc_table(), float(first), float(step), count)
+    result = np.empty(count, np.float32)
+    _interpolate(samples, _sinc_table(), float(first), float(step), result)
+    return result
 
 
 @cache
@@ -31,20 +34,19 @@ def _sinc_table() -> np.ndarray:
     return (np.sinc(distance) * window).astype(np.float32)
 
 
-@summing_kernel
+@kernel
 def _interpolate(
-    samples: np.ndarray, table: np.ndarray, first: float, step: float, count: int
-) -> np.ndarray:
-    result = np.empty(count, np.float32)
-    for n in range(count):
+    samples: np.ndarray, table: np.ndarray, first: float, step: float, result: np.ndarray
+) -> None:
+    """Near a step of 1, neighbours lie at nearly the same fraction, and share two rows of taps."""
+    count, n = len(result), 0
+    while n < count:
         position = (first + step * n) * PHASES
-        whole, phase = divmod(int(position), PHASES)
-        blend = np.float32(position - int(position))
-        start = whole + 1 - TAPS // 2
-        total = np.float32(0)
-        for tap in range(table.shape[1]):
-            below, above = table[phase, tap], table[phase + 1, tap]
-            # An unsigned index spares the check for a negative one, which would prevent SIMD.
-            total += samples[np.uint64(start + tap)] * (below + blend * (above - below))
-        result[n] = total
-    return result
+        whole, phase = int(position) // PHASES, int(position) % PHASES
+        blend, start = np.float32(position - int(position)), whole + 1 - TAPS // 2
+        total = 0.0
+        for tap in range(0, TAPS, LANES):
+            below, above = at(table, tap)[phase], at(table, tap)[phase + 1]
+            total += at(samples, start + tap)[()] * (below + blend * (above - below))
+        result[n] = summed(total)
+        n += 1

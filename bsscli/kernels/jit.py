@@ -12,31 +12,53 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 
 from bsscli.progress import COMPILING, OnProgress
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _CACHE_PREFIX = "kernels-"
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc"},
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "_nrt": False,
+}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, to code that other threads can run beside."""
-    return _compiled(function, fastmath={"contract"})
+    """Compile on first use, to code that other threads can run beside.
 
-
-def summing_kernel(function: Function) -> Function:
-    """A kernel that may add in any order, which a sum needs in order to use SIMD."""
-    return _compiled(function, fastmath={"contract", "reassoc"})
-
-
-def _compiled(function: Function, fastmath: set[str]) -> Function:
-    compiled = numba.njit(
-        function, nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True
-    )
+    A kernel may add in any order. It makes no arrays but fills its caller's, which compiles sooner.
+    """
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    compiled.compile = _modest_optimiser()(compiled.compile)
     with suppress(RuntimeError, OSError):  # there is nowhere to keep a cache
         compiled._cache = _KernelCache(function)
     return compiled
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel. It is compiled into its callers, and Python cannot call it."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+@contextmanager
+def _modest_optimiser() -> Iterator[None]:
+    """Kernels bring their own SIMD, so searching for more would only slow the first run.
+
+    These settings are the whole process's. The lock keeps them from other code that numba compiles.
+    """
+    config = numba.config
+    with global_compiler_lock:
+        before = config.OPT, config.LOOP_VECTORIZE
+        config.OPT, config.LOOP_VECTORIZE = min(config.OPT, type(config.OPT)(2)), False
+        try:
+            yield
+        finally:
+            config.OPT, config.LOOP_VECTORIZE = before
 
 
 class _KernelCache(FunctionCache):
@@ -55,7 +77,8 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba would first load all that it needs for compiling, which takes half a second.
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()  # so that what is compiled now can be saved
@@ -72,7 +95,7 @@ class _KernelCache(FunctionCache):
 
 @cache
 def _digest_of_sources(folder: Path) -> str:
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
     if not sources:
         raise FileNotFoundError(folder)  # a zipped install, whose changes we could not see
     return hashlib.sha256(b"\0".join([numba.__version__.encode(), *sources])).hexdigest()[:16]

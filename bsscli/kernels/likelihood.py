@@ -1,32 +1,59 @@
 """The source models' passes over every frame and bin."""
 
+import math
+
 import numpy as np
 
-from bsscli.kernels.elementary import log
-from bsscli.kernels.jit import kernel, summing_kernel
+from bsscli.kernels.jit import kernel
+from bsscli.kernels.lanes import LANES, at, exp2, log2, summed, where
+from bsscli.kernels.threads import parallel_map, pieces
 
 
-@summing_kernel
 def gaussian_cost(power: np.ndarray, variance: np.ndarray) -> float:
-    """`mean(P / E + log E)`, for float32 (frame, bin)."""
+    """`mean(P / E + log E)`, for contiguous float32 (frame, bin)."""
     frames, bins = power.shape
-    total = 0.0
-    for t in range(frames):
-        frame = np.float32(0)
-        for f in range(bins):
-            frame += power[t, f] / variance[t, f] + log(variance[t, f])
-        total += float(frame)
-    return total / power.size
+    parts = pieces(frames, bins // 2)
+    return sum(parallel_map(lambda p: _cost_sum(power[p], variance[p]), parts)) / power.size
 
 
 @kernel
+def _cost_sum(power: np.ndarray, variance: np.ndarray) -> float:
+    frames, bins = power.shape
+    total = 0.0
+    for t in range(frames):
+        frame = 0.0
+        for first in range(0, bins, LANES):
+            e = at(variance, first)[t]
+            frame += where(e > 0, at(power, first)[t] / e + math.log(2) * log2(e), 0)
+        total += summed(frame)
+    return total
+
+
 def nmf_terms(power: np.ndarray, variance: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
     """What the numerator and the denominator of an NMF step sum over: `P / (E R)` and `1 / R`."""
-    frames, bins = power.shape
-    terms = np.empty((2, frames, bins), low_rank.dtype)
-    for t in range(frames):
-        numerator, denominator = terms[0, t], terms[1, t]
-        for f in range(bins):
-            denominator[f] = np.float32(1) / low_rank[t, f]
-            numerator[f] = power[t, f] / variance[t, f] * denominator[f]
+    terms = np.empty((2, *power.shape), low_rank.dtype)
+    _nmf_terms(power.ravel(), variance.ravel(), low_rank.ravel(), terms.reshape(2, -1))
     return terms
+
+
+@kernel
+def _nmf_terms(
+    power: np.ndarray, variance: np.ndarray, low_rank: np.ndarray, terms: np.ndarray
+) -> None:
+    for first in range(0, len(power), LANES):
+        reciprocal = 1 / at(low_rank, first)[()]
+        at(terms, first)[0] = at(power, first)[()] / at(variance, first)[()] * reciprocal
+        at(terms, first)[1] = reciprocal
+
+
+def raised(values: np.ndarray, exponent: float) -> np.ndarray:
+    """`values ** exponent` in float32, for positive values. NumPy takes several times as long."""
+    result = np.empty(values.shape, np.float32)
+    _raise(values.ravel(), float(exponent), result.ravel())
+    return result
+
+
+@kernel
+def _raise(values: np.ndarray, exponent: float, result: np.ndarray) -> None:
+    for first in range(0, len(values), LANES):
+        at(result, first)[()] = exp2(exponent * log2(at(values, first)[()]))

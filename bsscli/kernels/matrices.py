@@ -6,6 +6,8 @@ LAPACK spends far longer on being called than on a 2 x 2 system, hence the kerne
 import numpy as np
 
 from bsscli.kernels.jit import kernel
+from bsscli.kernels.lanes import LANES, at, conj, norm, scratch, where, whole
+from bsscli.kernels.threads import parallel_map, pieces
 
 
 def identity(size: int, bins: int) -> np.ndarray:
@@ -19,8 +21,16 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 def multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    product = np.zeros((len(left), *right.shape[1:]), complex)
-    _multiply(np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex), product)
+    left, right = np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex)
+    inner, columns, bins = right.shape
+    product = np.empty((len(left), columns, bins), complex)
+
+    def fill(strip: slice) -> None:
+        _multiply(
+            left, right, strip.start, strip.stop, scratch(complex, columns + 1, inner), product
+        )
+
+    parallel_map(fill, pieces(bins, len(left) * inner * columns // 2, LANES))
     return product
 
 
@@ -31,26 +41,14 @@ def transform(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 def output_power(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The diagonal of `transform`: (row, bin)."""
-    return _real_dot(multiply(rows, covariance), np.ascontiguousarray(rows, complex))
+    parts = np.ascontiguousarray(rows, complex).view(float)
+    products = np.einsum("nmf,nmf->nf", multiply(rows, covariance).view(float), parts)
+    return products[:, ::2] + products[:, 1::2]
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """`inverse(matrices) @ right`."""
-    system = np.concatenate([matrices, right], axis=1, dtype=complex)
-    system = np.ascontiguousarray(system)
-    _eliminate(system)
-    return system[:, len(matrices) :]
-
-
-def inverse_of_product(left: np.ndarray, right: np.ndarray, columns: list[int]) -> np.ndarray:
-    """Some columns of `inverse(left @ right)`, without the copies that `solve` makes."""
-    size, _, bins = left.shape
-    system = np.zeros((size, size + len(columns), bins), complex)
-    _multiply(np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex), system)
-    for place, column in enumerate(columns, size):
-        system[column, place] = 1
-    _eliminate(system)
-    return system[:, size:]
+    return _solved(matrices, right)[0]
 
 
 def inverse(matrices: np.ndarray) -> np.ndarray:
@@ -59,53 +57,76 @@ def inverse(matrices: np.ndarray) -> np.ndarray:
 
 def log_determinant(matrices: np.ndarray) -> np.ndarray:
     """`log |det|²` of each bin."""
-    return np.log(_eliminate(np.array(matrices, complex, order="C")))
+    return np.log(_solved(matrices, matrices[:, :0])[1])
 
 
-@kernel
-def _multiply(left: np.ndarray, right: np.ndarray, product: np.ndarray) -> None:
-    inner, columns, bins = right.shape
-    for i in range(len(left)):
-        for j in range(columns):
-            for k in range(inner):
-                for f in range(bins):
-                    product[i, j, f] += left[i, k, f] * right[k, j, f]
-
-
-@kernel
-def _real_dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    rows, columns, bins = left.shape
-    dots = np.zeros((rows, bins))
-    for i in range(rows):
-        for j in range(columns):
-            for f in range(bins):
-                dots[i, f] += (left[i, j, f] * right[i, j, f].conjugate()).real
-    return dots
-
-
-@kernel
-def _eliminate(system: np.ndarray) -> np.ndarray:
-    """Pivoted Gauss-Jordan, in place. Solves for the columns past the square; returns |det|²."""
+def _solved(matrices: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The solution, and |det|²."""
+    system = np.ascontiguousarray(np.concatenate([matrices, right], axis=1, dtype=complex))
     size, columns, bins = system.shape
-    determinant = np.ones(bins)
-    reciprocal = np.empty(bins, np.complex128)
-    for k in range(size):
-        for i in range(k + 1, size):
-            for f in range(bins):
-                rival, pivot = system[i, k, f], system[k, k, f]
-                if rival.real**2 + rival.imag**2 > pivot.real**2 + pivot.imag**2:
-                    for j in range(k, columns):
-                        system[i, j, f], system[k, j, f] = system[k, j, f], system[i, j, f]
-        for f in range(bins):
-            pivot = system[k, k, f]
-            square = pivot.real**2 + pivot.imag**2
-            determinant[f] *= square
-            reciprocal[f] = pivot.conjugate() * (1 / square)
-        for j in range(k + 1, columns):
-            for f in range(bins):
-                system[k, j, f] *= reciprocal[f]
-            for i in range(size):
-                if i != k:
-                    for f in range(bins):
-                        system[i, j, f] -= system[i, k, f] * system[k, j, f]
-    return determinant
+    determinant = np.empty(bins)
+
+    def fill(strip: slice) -> None:
+        _eliminate(system, strip.start, strip.stop, scratch(complex, size, columns), determinant)
+
+    parallel_map(fill, pieces(bins, size * size * columns // 2, LANES))
+    return system[:, size:], determinant
+
+
+@kernel
+def _multiply(
+    left: np.ndarray,
+    right: np.ndarray,
+    start: int,
+    stop: int,
+    room: np.ndarray,
+    product: np.ndarray,
+) -> None:
+    inner, count, _ = right.shape
+    columns, row = whole(room), whole(room)[count]
+    for first in range(start, stop, LANES):
+        for k in range(inner):
+            for j in range(count):
+                columns[j, k] = at(right, first)[k, j]
+        for i in range(len(left)):
+            for k in range(inner):
+                row[k] = at(left, first)[i, k]
+            for j in range(count):
+                total = 0.0
+                for k in range(inner):
+                    total += row[k] * columns[j, k]
+                at(product, first)[i, j] = total
+
+
+@kernel
+def _eliminate(
+    system: np.ndarray, start: int, stop: int, room: np.ndarray, determinant: np.ndarray
+) -> None:
+    """Pivoted Gauss-Jordan. The columns past the square are solved for, in place."""
+    size, columns, _ = system.shape
+    a = whole(room)
+    for first in range(start, stop, LANES):
+        for i in range(size):
+            for j in range(columns):
+                a[i, j] = at(system, first)[i, j]
+        product = 1.0
+        for k in range(size):
+            for i in range(k + 1, size):
+                is_larger = norm(a[i, k]) > norm(a[k, k])
+                for j in range(k, columns):
+                    upper, lower = a[k, j], a[i, j]
+                    a[k, j], a[i, j] = (
+                        where(is_larger, lower, upper),
+                        where(is_larger, upper, lower),
+                    )
+            product *= norm(a[k, k])
+            reciprocal = conj(a[k, k]) / norm(a[k, k])
+            for j in range(k + 1, columns):
+                scaled = a[k, j] * reciprocal
+                for i in range(0 if columns > size else k, size):
+                    a[i, j] -= a[i, k] * scaled
+                a[k, j] = scaled
+        at(determinant, first)[()] = product
+        for i in range(size):
+            for j in range(size, columns):
+                at(system, first)[i, j] = a[i, j]

@@ -3,45 +3,54 @@
 import numpy as np
 
 from bsscli.kernels.jit import kernel
+from bsscli.kernels.lanes import LANES, at
 
 
 def smooth_bins(values: np.ndarray, reach: int) -> np.ndarray:
     """The mean of each bin and those within `reach` of it, for non-negative (..., bin)."""
-    rows = np.ascontiguousarray(values, np.float32).reshape(-1, values.shape[-1])
-    return _moving_mean(rows, reach).reshape(values.shape)
+    bins = values.shape[-1]
+    rows, index = np.ascontiguousarray(values, np.float32).reshape(-1, bins), np.arange(bins)
+    shares = 1 / (np.minimum(index + reach + 1, bins) - np.maximum(index - reach, 0))
+    means = np.empty_like(rows)
+    # Float64, so that a loud bin does not swamp the quiet ones after it.
+    _moving_mean(rows, reach, shares, np.zeros(bins + 2 * reach + 1), means)
+    return means.reshape(values.shape)
 
 
 @kernel
-def _moving_mean(rows: np.ndarray, reach: int) -> np.ndarray:
+def _moving_mean(
+    rows: np.ndarray, reach: int, shares: np.ndarray, below: np.ndarray, means: np.ndarray
+) -> None:
     count, bins = rows.shape
-    means = np.empty_like(rows)
-    below = np.zeros(bins + 1)  # float64, so that a loud bin does not swamp the quiet ones after it
     for r in range(count):
         total = 0.0
-        for f in range(bins):
-            total += rows[r, f]
-            below[f + 1] = total
-        for f in range(bins):
-            start, stop = max(f - reach, 0), min(f + reach + 1, bins)
-            means[r, f] = (below[stop] - below[start]) / (stop - start)
-    return means
+        for f in range(bins + reach):
+            total += rows[r, f] if f < bins else 0
+            below[reach + 1 + f] = total
+        for first in range(0, bins, LANES):
+            inside = at(below, first + 2 * reach + 1)[()] - at(below, first)[()]
+            at(means, first)[r] = inside * at(shares, first)[()]
 
 
-@kernel
 def sum_of_neighbours(values: np.ndarray, reach: int) -> np.ndarray:
-    """For (bin, value), the sum over the bins within `reach`.
+    """For float32 (bin, value), the sum over the bins within `reach`.
 
     The two adjacent bins are left out: a bin leaks into them, so they always agree with it.
     """
+    sums = np.zeros((len(values) + 1, values.shape[1]), np.float32)
+    _running_sums(np.ascontiguousarray(values), reach, sums)
+    return sums[1:]
+
+
+@kernel
+def _running_sums(values: np.ndarray, reach: int, sums: np.ndarray) -> None:
+    """Row f + 1 of `sums` is row f, with the bins that enter and leave. Row 0 collects a start."""
     bins, size = values.shape
-    sums = np.empty_like(values)
-    running = np.zeros(size, np.float32)
     for f in range(-reach, bins):
-        for edge, sign in ((f + reach, 1), (f + 1, -1), (f - 2, 1), (f - reach - 1, -1)):
-            if 0 <= edge < bins:
-                for i in range(size):
-                    running[i] += np.float32(sign) * values[edge, i]
-        if f >= 0:
-            for i in range(size):
-                sums[f, i] = running[i]
-    return sums
+        edges = (f + reach, f + 1, f - 2, f - reach - 1)
+        for first in range(0, size, LANES):
+            running = at(sums, first)[max(f, 0)]
+            for k in range(4):
+                if 0 <= edges[k] < bins:
+                    running += (-1 if k % 2 else 1) * at(values, first)[edges[k]]
+            at(sums, first)[max(f + 1, 0)] = running

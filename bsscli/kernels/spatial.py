@@ -1,212 +1,190 @@
 """The passes over every frame and bin that the models of `methods.spatial` make.
 
 A Hermitian matrix H is *packed* as the real matrix `Re H + Im H`, flattened. Then `tr(A B)` is the
-dot product of the packed A and B. Each call works on a strip of bins that begins at `first`: arrays
-with a frame axis are whole, and matrices are cut to the strip.
+dot product of the packed A and B. Each call works on a strip of bins: arrays with a frame axis are
+whole, and matrices are (block, ..., packed, lane) for the strip alone. `channels` is a tuple as
+long as their number, which is then known when compiling, so that the small loops unroll.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 
-from bsscli.kernels.elementary import log
-from bsscli.kernels.jit import kernel
+from bsscli.kernels.jit import inner, kernel
+from bsscli.kernels.lanes import LANES, at, conj, formula, local, log2, norm, sqrt, whole
+from bsscli.kernels.lanes.vectors import Complex
 
-F32 = np.float32
-TINY = F32(1e-30)  # gives digital silence the same distance from every source
+TINY = 1e-30  # gives digital silence the same distance from every source
+MOST_CHANNELS = 8
+MOST_ENTRIES = MOST_CHANNELS**2
+MOST_SOURCES = 64
 
 
 @kernel
 def mixture_pass(
     spectra: np.ndarray,  # (channel, frame, bin)
-    first: int,
-    precisions: np.ndarray,  # (source, packed, strip): B⁻¹, with determinant 1
+    channels: tuple[int, ...],
+    start: int,
+    precisions: np.ndarray,  # (block, source, packed, lane): B⁻¹, with determinant 1
     priors: np.ndarray,  # (source, frame or 1, band)
+    bands: np.ndarray,  # (block, lane): the band of each bin
     posteriors: np.ndarray,  # (source, frame, bin), filled in: γ
     powers: np.ndarray,  # the same or empty, filled in: γ xᴴB⁻¹x / channels
     scatter: np.ndarray,  # like precisions or empty, added to: γ x xᴴ / xᴴB⁻¹x
-    likelihood: np.ndarray,  # (strip,), added to
+    likelihood: np.ndarray,  # (block, lane), added to
+    prior: np.ndarray,  # (block, source, lane), scratch
 ) -> None:
-    channels, frames, bins = spectra.shape
-    sources, packed, width = precisions.shape
-    x, outer = np.empty((2, channels, width), F32), np.empty((packed, width), F32)
-    distances, densities = np.empty((sources, width), F32), np.empty((sources, width), F32)
-    length, total, weight = np.empty(width, F32), np.empty(width, F32), np.empty(width, F32)
-    bands = np.empty(width, np.uint64)
-    for f in range(width):
-        bands[f] = (first + f) * priors.shape[2] // bins
-    for t in range(frames):
-        _load(spectra, t, first, x)
-        _outer(x, outer)
-        for f in range(width):
-            length[f], total[f] = TINY, TINY * F32(1e-7)
-        for i in range(channels):
-            for f in range(width):
-                length[f] += outer[i * (channels + 1), f]
-        for n in range(sources):
-            distance, density = distances[n], densities[n]
-            prior = priors[n, t % priors.shape[1]]
-            _dot(precisions[n], outer, distance)
-            for f in range(width):
-                density[f] = prior[bands[f]]
-            for f in range(width):
-                distance[f] = abs(distance[f]) + TINY
-                weight[f] = length[f] / distance[f]
-            for _ in range(channels):
-                for f in range(width):
-                    density[f] *= weight[f]
-            for f in range(width):
-                total[f] += density[f]
-        for f in range(width):
-            likelihood[f] += log(total[f])
-        for n in range(sources):
-            for f in range(width):
-                densities[n, f] /= total[f]
-                posteriors[n, t, np.uint64(first + f)] = densities[n, f]
-            if len(powers):
-                for f in range(width):
-                    power = densities[n, f] * distances[n, f] * F32(1 / channels)
-                    powers[n, t, np.uint64(first + f)] = power
-            if len(scatter):
-                for f in range(width):
-                    weight[f] = densities[n, f] / distances[n, f]
-                _add_scaled(scatter[n], weight, outer)
+    size, (blocks, sources, _, _) = len(channels), precisions.shape
+    x, outer = local(np.complex64, MOST_CHANNELS), local(np.float32, MOST_ENTRIES)
+    nearness, density = local(np.float32, MOST_SOURCES), local(np.float32, MOST_SOURCES)
+    for t in range(spectra.shape[1]):
+        for n in range(sources if t < priors.shape[1] else 0):
+            for block in range(blocks):
+                if bands[block, 0] == bands[block, LANES - 1]:
+                    whole(prior)[block, n] = priors[n, t, bands[block, 0]]
+                else:
+                    for lane in range(LANES):
+                        prior[block, n, lane] = priors[n, t, bands[block, lane]]
+        for block in range(blocks):
+            first, length, total = start + block * LANES, TINY, TINY * 1e-7
+            for i in range(size):
+                x[i] = at(spectra, first)[i, t]
+                length += norm(x[i])
+            _outer(x, size, outer)
+            for n in range(sources):
+                nearness[n] = 1 / (abs(_dot(whole(precisions)[block, n], outer, size)) + TINY)
+                density[n] = whole(prior)[block, n]
+                for _ in range(size):
+                    density[n] *= length * nearness[n]
+                total += density[n]
+            whole(likelihood)[block] += math.log(2) * log2(total)
+            share = 1 / total
+            for n in range(sources):
+                posterior = density[n] * share
+                at(posteriors, first)[n, t] = posterior
+                if len(powers):
+                    at(powers, first)[n, t] = posterior / (size * nearness[n])
+                if len(scatter):
+                    _add_scaled(whole(scatter)[block, n], posterior * nearness[n], outer, size)
 
 
 @kernel
 def full_rank_pass(
     spectra: np.ndarray,  # (channel, frame, bin)
-    first: int,
-    covariances: np.ndarray,  # (source, packed, strip): R
+    channels: tuple[int, ...],
+    start: int,
+    covariances: np.ndarray,  # (block, source, packed, lane): R
     powers: np.ndarray,  # (source, frame, bin): v, so that Σ = sum of v R, and z = Σ⁻¹x
     solved: np.ndarray,  # like spectra or empty, filled in: z
     updated: np.ndarray,  # like powers or empty, filled in: v sqrt(zᴴR z / tr(Σ⁻¹R))
-    sums: np.ndarray,  # two like covariances or empty, added to: v z zᴴ, and v Σ⁻¹
-    cost: np.ndarray,  # (strip,), added to: xᴴz + log det Σ
+    observed: np.ndarray,  # like covariances or empty, added to: v z zᴴ
+    expected: np.ndarray,  # the same: v Σ⁻¹
+    cost: np.ndarray,  # (block, lane), added to: xᴴz + log det Σ
 ) -> None:
-    channels, frames, _ = spectra.shape
-    sources, packed, width = covariances.shape
-    x, z = np.empty((2, channels, width), F32), np.empty((2, channels, width), F32)
-    matrix, outer = np.empty((packed, width), F32), np.empty((packed, width), F32)
-    power = np.empty((sources, width), F32)
-    above, below = np.empty(width, F32), np.empty(width, F32)
+    size, (blocks, sources, _, _) = len(channels), covariances.shape
+    x, z = local(np.complex64, MOST_CHANNELS), local(np.complex64, MOST_CHANNELS)
+    matrix, outer = local(np.float32, MOST_ENTRIES), local(np.float32, MOST_ENTRIES)
+    for t in range(spectra.shape[1]):
+        for block in range(blocks):
+            first, own = start + block * LANES, whole(covariances)[block]
+            for p in range(size * size):
+                matrix[p] = 0
+            for n in range(sources):
+                _add_scaled(matrix, at(powers, first)[n, t], own[n], size)
+            spent = math.log(2) * _invert(matrix, size, z)
+            for i in range(size):
+                x[i] = at(spectra, first)[i, t]
+            for i in range(size):
+                z[i] = matrix[i * size + i] * x[i]
+                for j in range(size):
+                    if j != i:
+                        z[i] += _entry(matrix[i * size + j], matrix[j * size + i]) * x[j]
+                spent += (conj(x[i]) * z[i]).real
+                if len(solved):
+                    at(solved, first)[i, t] = z[i]
+            whole(cost)[block] += spent
+            _outer(z, size, outer)
+            for n in range(len(updated)):
+                power = at(powers, first)[n, t]
+                ratio = _dot(own[n], outer, size) / _dot(own[n], matrix, size)
+                at(updated, first)[n, t] = power * sqrt(abs(ratio))
+                if len(observed):
+                    _add_scaled(whole(observed)[block, n], power, outer, size)
+                    _add_scaled(whole(expected)[block, n], power, matrix, size)
+
+
+def blur(values: np.ndarray, weight: float, floor: float) -> None:
+    """In place, (frame, bin): mix in `weight` of each neighbour in time and frequency."""
+    _blur(values, weight, floor, values[0].copy(), np.empty(values.shape[1] + 2, np.float32))
+
+
+@kernel
+def _blur(
+    values: np.ndarray, weight: float, floor: float, before: np.ndarray, row: np.ndarray
+) -> None:
+    frames, bins = values.shape
+    own = 1 - 2 * weight
     for t in range(frames):
-        matrix.fill(0)
-        for n in range(sources):
-            for f in range(width):
-                power[n, f] = powers[n, t, np.uint64(first + f)]
-            _add_scaled(matrix, power[n], covariances[n])
-        _invert(matrix, cost, z, above)
-        _load(spectra, t, first, x)
-        _apply(matrix, x, z)
-        for i in range(channels):
-            for f in range(width):
-                cost[f] += x[0, i, f] * z[0, i, f] + x[1, i, f] * z[1, i, f]
-        for i in range(len(solved)):
-            for f in range(width):
-                solved[i, t, np.uint64(first + f)] = complex(z[0, i, f], z[1, i, f])
-        if len(updated):
-            _outer(z, outer)
-        for n in range(len(updated)):
-            _dot(covariances[n], outer, above)
-            _dot(covariances[n], matrix, below)
-            for f in range(width):
-                updated[n, t, np.uint64(first + f)] = power[n, f] * np.sqrt(
-                    abs(above[f] / below[f])
-                )
-            if len(sums):
-                _add_scaled(sums[0, n], power[n], outer)
-                _add_scaled(sums[1, n], power[n], matrix)
+        for first in range(0, bins, LANES):
+            now, after = at(values, first)[t], at(values, first)[min(t + 1, frames - 1)]
+            at(row, first + 1)[()] = own * now + weight * (at(before, first)[()] + after)
+            at(before, first)[()] = now
+        row[0], row[bins + 1] = row[1], row[bins]
+        for first in range(0, bins, LANES):
+            sides = at(row, first)[()] + at(row, first + 2)[()]
+            at(values, first)[t] = own * at(row, first + 1)[()] + weight * sides + floor
 
 
-@kernel
-def blur(values: np.ndarray, weight: np.float32, floor: np.float32) -> None:
-    """In place, (source, frame, bin): mix in `weight` of each neighbour in time and frequency."""
-    sources, frames, bins = values.shape
-    own = F32(1) - F32(2) * weight
-    before, row = np.empty(bins, F32), np.empty(bins + 2, F32)
-    for n in range(sources):
-        for f in range(bins):
-            before[f] = values[n, 0, f]
-        for t in range(frames):
-            now, after = values[n, t], values[n, min(t + 1, frames - 1)]
-            for f in range(bins):
-                row[f + 1] = own * now[f] + weight * (before[f] + after[f])
-                before[f] = now[f]
-            row[0], row[bins + 1] = row[1], row[bins]
-            for f in range(bins):
-                now[f] = own * row[f + 1] + weight * (row[f] + row[f + 2]) + floor
-
-
-@kernel
-def _invert(matrix: np.ndarray, log_det: np.ndarray, column: np.ndarray, scale: np.ndarray) -> None:
-    """In place, by sweeping each pivot, which keeps it Hermitian. The last two are scratch."""
-    _, size, width = column.shape
-    re, im = column[0], column[1]
+@inner
+def _invert(matrix: np.ndarray, size: int, column: np.ndarray) -> Any:
+    """In place, by sweeping each pivot, which keeps it Hermitian. Returns log2 det."""
+    logarithm = 0.0
     for k in range(size):
         for i in range(size):
-            lower, upper = matrix[i * size + k], matrix[k * size + i]
-            for f in range(width):
-                re[i, f] = F32(0.5) * (lower[f] + upper[f])
-                im[i, f] = F32(0.5) * (lower[f] - upper[f])
-        for f in range(width):
-            log_det[f] += log(re[k, f])
-            scale[f] = F32(1) / re[k, f]
-        for f in range(width):
-            re[k, f] = -1
+            column[i] = _entry(matrix[i * size + k], matrix[k * size + i])
+        logarithm += log2(column[k].real)
+        scale = 1 / column[k].real
+        column[k] = -1
         # The pivot's row and column start from 0, so one rank-one update gives every entry.
         for i in range(size):
             for j in range(size):
-                entry, kept = matrix[i * size + j], F32(i != k and j != k)
-                for f in range(width):
-                    product = re[j, f] * (re[i, f] + im[i, f]) + im[j, f] * (im[i, f] - re[i, f])
-                    entry[f] = kept * entry[f] - scale[f] * product
-    for p in range(len(matrix)):
-        for f in range(width):
-            matrix[p, f] = -matrix[p, f]
+                kept = matrix[i * size + j] if i != k and j != k else 0.0
+                matrix[i * size + j] = kept - _packed(scale * column[i], column[j])
+    for p in range(size * size):
+        matrix[p] = -matrix[p]
+    return logarithm
 
 
-@kernel
-def _apply(matrix: np.ndarray, x: np.ndarray, product: np.ndarray) -> None:
-    _, size, width = x.shape
-    product.fill(0)
-    for i in range(size):
-        for j in range(size):
-            lower, upper = matrix[i * size + j], matrix[j * size + i]
-            for f in range(width):
-                re, im = F32(0.5) * (lower[f] + upper[f]), F32(0.5) * (lower[f] - upper[f])
-                product[0, i, f] += re * x[0, j, f] - im * x[1, j, f]
-                product[1, i, f] += re * x[1, j, f] + im * x[0, j, f]
-
-
-@kernel
-def _load(spectra: np.ndarray, t: int, first: int, x: np.ndarray) -> None:
-    """One frame of a strip, as (real or imaginary, channel, strip)."""
-    for i in range(len(spectra)):
-        for f in range(x.shape[2]):
-            value = spectra[i, t, np.uint64(first + f)]
-            x[0, i, f], x[1, i, f] = value.real, value.imag
-
-
-@kernel
-def _outer(x: np.ndarray, outer: np.ndarray) -> None:
+@inner
+def _outer(x: np.ndarray, size: int, outer: np.ndarray) -> None:
     """`x xᴴ`, packed."""
-    _, size, width = x.shape
     for i in range(size):
         for j in range(size):
-            for f in range(width):
-                re, im = x[0, i, f], x[1, i, f]
-                outer[i * size + j, f] = x[0, j, f] * (re + im) + x[1, j, f] * (im - re)
+            outer[i * size + j] = _packed(x[i], x[j])
 
 
-@kernel
-def _dot(a: np.ndarray, b: np.ndarray, dots: np.ndarray) -> None:
-    dots.fill(0)
-    for p in range(len(a)):
-        for f in range(len(dots)):
-            dots[f] += a[p, f] * b[p, f]
+@inner
+def _dot(a: np.ndarray, b: np.ndarray, size: int) -> Any:
+    total = 0.0
+    for p in range(size * size):
+        total += a[p] * b[p]
+    return total
 
 
-@kernel
-def _add_scaled(total: np.ndarray, scales: np.ndarray, terms: np.ndarray) -> None:
-    for p in range(len(total)):
-        for f in range(len(scales)):
-            total[p, f] += scales[f] * terms[p, f]
+@inner
+def _add_scaled(total: np.ndarray, scale: Any, terms: np.ndarray, size: int) -> None:
+    for p in range(size * size):
+        total[p] += scale * terms[p]
+
+
+@formula
+def _packed(a: Any, b: Any) -> Any:
+    """The packed entry that `a conj(b)` gives."""
+    return b.real * (a.real + a.imag) + b.imag * (a.imag - a.real)
+
+
+@formula
+def _entry(own: Any, mirrored: Any) -> Any:
+    """A matrix's entry, from the packed one in its place and the one across the diagonal."""
+    return Complex(0.5 * (own + mirrored), 0.5 * (own - mirrored))

@@ -5,17 +5,21 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar, copy_context
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, lru_cache
+from itertools import pairwise
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from bsscli.kernels.pool import Pool
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+TASK_VALUES = 180_000  # a pass over so many takes several times as long as waking a thread
 
 # What each kind of BLAS reads as it is loaded.
 _BLAS_VARIABLES = (
@@ -26,7 +30,7 @@ _BLAS_VARIABLES = (
 )
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
-_workers: ContextVar[tuple[ThreadPoolExecutor, ...]] = ContextVar("workers", default=())
+_pool: ContextVar[Pool | None] = ContextVar("pool", default=None)
 
 
 def available_threads() -> int:
@@ -118,38 +122,34 @@ def _environment(values: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def worker_threads(tasks: int) -> Iterator[None]:
-    """Let `parallel_map` run up to `tasks` at once. BLAS gets one thread, so as not to compete."""
-    with _blas().limit(limits=1), ExitStack() as stack:
-        count = min(available_threads(), tasks) - 1  # the caller's thread works too
-        token = _workers.set(
-            tuple(stack.enter_context(ThreadPoolExecutor(1)) for _ in range(count))
-        )
+def worker_threads() -> Iterator[None]:
+    """Let `parallel_map` use all available threads. BLAS gets one, so as not to compete."""
+    if _pool.get():
+        yield
+        return
+    with _blas().limit(limits=1), closing(Pool(available_threads())) as pool:
+        token = _pool.set(pool)
         try:
             yield
         finally:
-            _workers.reset(token)
+            _pool.reset(token)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`map`, on the worker threads if there are any.
+    """`map`, on the worker threads if there are any. Maps inside it share the same threads."""
+    tasks, pool = list(items), _pool.get()
+    return pool.map(function, tasks) if pool else [function(task) for task in tasks]
 
-    The same position always goes to the same thread, whose cache may still hold its data.
+
+def pieces(count: int, values_each: int, multiple_of: int = 1) -> list[slice]:
+    """`range(count)` in parts that are each worth a task, if an item has so many values to work on.
+
+    They do not depend on the number of cores, since the order of a sum would then do so too.
     """
-    tasks, workers = list(items), _workers.get()
-    if not workers or len(tasks) < 2:
-        return list(map(function, tasks))
-    inside = copy_context()  # all threads are busy, so a task must neither start nor wait for any
-    inside.run(_workers.set, ())
-    inside.run(_limit.set, 1)
-    turn = len(workers) + 1
-    futures = {
-        i: workers[i % turn - 1].submit(inside.copy().run, function, task)
-        for i, task in enumerate(tasks)
-        if i % turn
-    }
-    own = {i: inside.run(function, task) for i, task in enumerate(tasks) if i not in futures}
-    return [own[i] if i in own else futures[i].result() for i in range(len(tasks))]
+    wanted = count * values_each / TASK_VALUES
+    parts = 1 if wanted < 1 else 2 * math.ceil(wanted / 2)  # an even number suits any laptop
+    starts = {round(count * n / parts / multiple_of) * multiple_of for n in range(parts)}
+    return [slice(*ends) for ends in pairwise(sorted({min(n, count) for n in (*starts, count)}))]
 
 
 def _blas() -> ThreadpoolController:

@@ -72,14 +72,21 @@ class Algorithm:
     model_path: str  # "file:Class", imported only when used so that the CLI starts quickly
     parameters: tuple[Parameter, ...]
     auto: Mapping[str, Value] = field(default_factory=dict)  # defaults that `auto` replaces
+    # Defaults that go with another parameter's value.
+    implied: Mapping[tuple[str, Value], Mapping[str, Value]] = field(default_factory=dict)
 
     @property
     def model(self) -> type["SourceModel"]:
         return resolve_name(f"{__package__}.models.{self.model_path}")
 
-    def defaults(self, preset: str) -> dict[str, Value]:
-        papers = {parameter.name: parameter.default for parameter in self.parameters}
-        return {**papers, **self.auto} if preset == "auto" else papers
+    def settings(self, preset: str, chosen: Mapping[str, Value]) -> dict[str, Value]:
+        """Every parameter: the preset's values under the chosen ones."""
+        values = {parameter.name: parameter.default for parameter in self.parameters}
+        values |= {**self.auto, **chosen} if preset == "auto" else chosen
+        for (name, value), defaults in self.implied.items():
+            if values[name] == value:
+                values |= {**defaults, **chosen}
+        return values
 
 
 def _transport(scale: float) -> tuple[Parameter, ...]:
@@ -107,7 +114,14 @@ ALGORITHMS = {
         (Choice("contrast", ("laplace", "gauss"), "the source's distribution"),),
     ),
     "siva": Algorithm(
-        "Sinkhorn IVA", "sinkhorn:SinkhornIva", _transport(scale=1.0), auto=_LOG_COST
+        "Sinkhorn IVA",
+        "sinkhorn:SinkhornIva",
+        (
+            Choice("variance", ("carried", "level"), "one for each bin, or one for each frame"),
+            *_transport(scale=0.1),
+        ),
+        auto={**_LOG_COST, "variance": "level"},
+        implied={("variance", "level"): {"scale": 1.0}},
     ),
     "ilrma": Algorithm("Independent low-rank matrix analysis", "ilrma:Ilrma", (_BASES,)),
     "silrma": Algorithm(

@@ -3,22 +3,25 @@
 Together they lower `Σ model cost - log |det D|²`, averaged over frames and bins.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bsscli.kernels import matrices
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
-from bsscli.kernels.planes import zero_planes
-from bsscli.kernels.threads import parallel_map
+from bsscli.kernels.lanes import LANES
+from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.base import SourceModel
 from bsscli.methods.updates import Update
 
+# Adds to the sources' covariances (source, row, row, bin), given their bins and the demixing there.
+Penalty = Callable[[np.ndarray, slice, np.ndarray], None]
+
 
 class Engine:
-    """A demixing `D` (row, channel, bin) of one mixture, and the outputs `y = D x`.
+    """A demixing `D` (row, channel, bin) of one mixture, whose outputs are `y = D x`.
 
     The first `sources` rows are the sources. Any more are background: stationary Gaussian noise,
     which the updates keep uncorrelated with the sources (OverIVA's orthogonal constraint).
@@ -30,10 +33,12 @@ class Engine:
     def __init__(self, mixture: Mixture, rows: np.ndarray) -> None:
         self.mixture = mixture
         self.sources = len(rows)
-        self.demixing = np.concatenate([rows, mixture.background_rows(rows)])
-        self.outputs = zero_planes(len(self.demixing), *mixture.shape)
+        self.demixing = np.ascontiguousarray(
+            np.concatenate([rows, mixture.background_rows(rows)]), complex
+        )
         self.power = np.empty((len(self.demixing), *mixture.shape), np.float32)  # |y|²
-        self._level = np.empty((*self.power.shape[:2], 1), np.float32)  # its mean over bins
+        self.penalty: Penalty | None = None
+        self._level = np.empty((self.sources, mixture.frames, 1), np.float32)  # its mean over bins
         self._log_determinant = 0.0  # since the start
 
     @property
@@ -45,22 +50,18 @@ class Engine:
         self, models: Sequence[SourceModel], update: Update, *, rescale: bool = True
     ) -> float:
         """One iteration. Returns the cost between the models' update and the demixing's."""
-
+        mixture, size = self.mixture, len(self.demixing)
         gains = self.rescale() if rescale else [1.0] * self.sources
-        power = self.power if models[0].sees_bins else self._level
-        noise = self._demix_into(power)
+        power = self.power[: self.sources] if models[0].sees_bins else self._level
+        demix(self.rows, mixture.blocks, mixture.noise, power)
         variances, cost = _update_models(models, power, gains)
-        covariances = list(weighted_covariances(self.outputs, variances, noise))
         cost -= self._log_determinant
-        if background_rows := len(self.demixing) - self.sources:
-            background = matrices.transform(self.demixing, self.mixture.covariance)
-            covariances += [background] * background_rows
-            cost += background[self.sources :, self.sources :].trace().real.mean()
 
-        step = update(covariances, self.sources)
-        self.demixing = matrices.multiply(step, self.demixing)
-        self._log_determinant += matrices.log_determinant(step).mean()
-        return float(cost)
+        strips = pieces(mixture.bins, size * (mixture.frames + size**2), 4 * LANES)
+        results = parallel_map(lambda strip: self._improve(strip, variances, update), strips)
+        background_cost, log_determinant = np.sum(results, axis=0) / mixture.bins
+        self._log_determinant += log_determinant
+        return float(cost + background_cost)
 
     def rescale(self) -> list[float]:
         """Bring each source to mean power 1, where floors and scales are set. Returns the gains."""
@@ -70,15 +71,27 @@ class Engine:
         return gains.tolist()
 
     def demix(self) -> None:
-        """Bring `outputs` and `power` up to date."""
-        self._demix_into(self.power)
+        """Bring `power` up to date."""
+        demix(self.demixing, self.mixture.blocks, self.mixture.noise, self.power)
 
-    def _demix_into(self, power: np.ndarray) -> np.ndarray:
-        """Returns the covariance of the assumed noise in the outputs."""
-        noise = matrices.multiply(self.demixing, matrices.adjoint(self.demixing))
-        noise *= self.mixture.noise
-        demix(self.demixing, self.mixture.planes, noise.diagonal().real.T, self.outputs, power)
-        return noise
+    def _improve(
+        self, strip: slice, variances: Sequence[np.ndarray], update: Update
+    ) -> tuple[float, float]:
+        """Update some bins. Returns their background's cost before, and their step's log |det|²."""
+        mixture, demixing = self.mixture, self.demixing[..., strip].copy()
+        covariances = weighted_covariances(
+            self.demixing, mixture.blocks, mixture.noise, variances, strip
+        )
+        if self.penalty:
+            self.penalty(covariances, strip, demixing)
+        cost = 0.0
+        if len(demixing) > self.sources:
+            plain = matrices.transform(demixing, mixture.covariance[..., strip])
+            covariances = np.concatenate([covariances, plain[None]])
+            cost = plain[self.sources :, self.sources :].trace().real.sum()
+        step = update(covariances, self.sources)
+        self.demixing[..., strip] = matrices.multiply(step, demixing)
+        return cost, matrices.log_determinant(step).sum()
 
 
 def _update_models(
@@ -88,7 +101,8 @@ def _update_models(
 
     def update(n: int) -> tuple[np.ndarray, float]:
         models[n].rescale(gains[n])
-        return models[n].update(power[n]), models[n].cost(power[n])
+        variance = np.require(models[n].update(power[n]), np.float32, "CW")
+        return variance, models[n].cost(power[n])
 
     each = parallel_map if models[0].sees_bins else map  # a thread takes longer to wake
     variances, costs = zip(*each(update, range(len(models))), strict=True)

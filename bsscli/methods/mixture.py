@@ -4,7 +4,7 @@ import numpy as np
 
 from bsscli.dsp.covariance import spatial_covariance
 from bsscli.kernels import matrices
-from bsscli.kernels.planes import to_planes
+from bsscli.kernels.demixing import to_blocks
 
 # Sensor noise that is assumed, not added: it keeps empty and rank-deficient bins solvable.
 NOISE_FLOOR = 1e-10
@@ -23,7 +23,7 @@ class Mixture:
     def __init__(self, spectra: np.ndarray) -> None:
         self.channels, self.frames, self.bins = spectra.shape
         self.shape = (self.frames, self.bins)
-        self.planes = to_planes(spectra)
+        self.blocks = to_blocks(spectra)
         self.covariance = spatial_covariance(spectra)  # (channel, channel, bin)
         level = self.covariance.trace().real / self.channels
         self.noise = (NOISE_FLOOR * (1 + level)).astype(np.float32)  # (bin,)

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsscli.kernels.sinkhorn import LANES, TINY, level_sums, sinkhorn_marginal
-from bsscli.kernels.sorting import sort_rows, unsort_rows
+from bsscli.kernels.sinkhorn import ROWS, TINY, level_sums, sinkhorn_marginal
+from bsscli.kernels.threads import parallel_map, pieces
 
 
 @dataclass(frozen=True)
@@ -34,25 +34,33 @@ class Transport:
 
     def power_marginal(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """`Q' 1`, the plan's marginal on b's side, for float32 (row, point). O(F) a row."""
-        marginal, points = np.empty_like(b), a.shape[1]
-        for start in range(0, len(b), LANES):
-            rows = np.arange(start, start + LANES).clip(max=len(b) - 1)  # spare lanes repeat a row
-            masses, origins = sort_rows(np.hstack([a[rows], b[rows]]))  # (point, lane)
-            in_order = sinkhorn_marginal(
-                masses.ravel(), origins.ravel() >= points, *self._constants, self.iterations
-            )
-            marginal[rows] = unsort_rows(in_order.reshape(masses.shape), origins)[:, points:]
-        return marginal
+        return self._marginal(a, b, 2 * self.iterations + 1)
+
+    def model_marginal(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """`Q 1`, the marginal on a's side."""
+        return self._marginal(a, b, 2 * self.iterations + 2)
 
     def model_marginal_of_level(self, level: np.ndarray, b: np.ndarray) -> np.ndarray:
         """`Q 1` where every `a[f]` is `level` (row, 1). All rows of K are then alike: no sort."""
         phi, points = self.exponent, b.shape[1]
-        sums = level_sums(level, b, *self._constants) * np.exp(phi - 1) + 1e-100
+        parts = parallel_map(
+            lambda rows: level_sums(level[rows], b[rows], *self._constants), pieces(*b.shape)
+        )
+        sums = np.concatenate(parts) * np.exp(phi - 1) + 1e-100
         xi = np.ones_like(sums)
         for _ in range(self.iterations):
             xi = ((level + TINY) / sums * (points * xi) ** phi) ** phi
         return xi * sums / (points * xi) ** phi
 
+    def _marginal(self, a: np.ndarray, b: np.ndarray, steps: int) -> np.ndarray:
+        marginal = np.empty_like(b)
+
+        def fill(rows: slice) -> None:
+            sinkhorn_marginal(a[rows], b[rows], *self._constants, steps, marginal[rows])
+
+        parallel_map(fill, pieces(len(b), 4 * b.shape[1], ROWS))
+        return marginal
+
     @property
-    def _constants(self) -> tuple[np.float32, np.float32, bool]:
-        return np.float32(self.sharpness), np.float32(self.exponent), self.logarithmic
+    def _constants(self) -> tuple[float, float, bool]:
+        return float(self.sharpness), self.exponent, self.logarithmic

@@ -1,85 +1,46 @@
 """Demixing updates. They know no source model, only the weighted covariances that it leads to.
 
-Each takes one covariance `O[n]` of the current outputs for every row, and returns a matrix `G`
-that lowers `Σ g[n] O[n] g[n]ᴴ - log |det G|²` from the identity; `G @ demixing` is the new
-demixing. Rows past `sources` are background, and share the unweighted covariance.
+Each takes the covariances `O[n]` of the current outputs, (source, row, row, bin), and returns a
+matrix `G` that lowers `Σ g[n] O[n] g[n]ᴴ - log |det G|²` from the identity; `G @ demixing` is the
+new demixing. Rows past `sources` are background. They share one more covariance, the unweighted.
+
+The loops are in `kernels/rows.py`. They factor each `O[n]` once and keep `G⁻¹` up to date, so a
+row then costs no more than a few products of a matrix and a vector.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from bsscli.kernels.matrices import (
-    adjoint,
-    identity,
-    inverse_of_product,
-    multiply,
-    output_power,
-    solve,
-    transform,
-)
+from bsscli.kernels.rows import project_rows, steer_rows
 
-Update = Callable[[Sequence[np.ndarray], int], np.ndarray]
+Update = Callable[[np.ndarray, int], np.ndarray]
 
 
-def iterative_projection(covariances: Sequence[np.ndarray], sources: int) -> np.ndarray:
-    """IP (Ono 2011): the best row, given all the others, for one row after another."""
-    step = identity(*covariances[0].shape[1:])
-    for n, covariance in enumerate(covariances):
-        _project(step, covariance, n)
-    return step
+def iterative_projection(covariances: np.ndarray, sources: int) -> np.ndarray:
+    """IP (Ono 2011): the best row, given all the others, for one row after another.
+
+    With `a` the n-th column of `G⁻¹`, it is `g[n] = (O[n]⁻¹ a)ᴴ / sqrt(aᴴ O[n]⁻¹ a)`.
+    """
+    return project_rows(covariances, [(n, n) for n in range(covariances.shape[1])])
 
 
-def pairwise_projection(covariances: Sequence[np.ndarray], sources: int) -> np.ndarray:
-    """IP2 (Ono 2018): the best two rows, given all the others, round the ring of sources."""
-    step = identity(*covariances[0].shape[1:])
-    pairs = [[n, (n + 1) % sources] for n in range(sources if sources > 2 else sources - 1)]
-    for pair in pairs:
-        planes = [_dual_rows(step, covariances[n], pair) for n in pair]
-        first, second = (transform(p, covariances[n]) for p, n in zip(planes, pair, strict=True))
-        for n, plane, vector in zip(pair, planes, _eigenrows(first, second), strict=True):
-            step[n] = _normalised(multiply(vector[None], plane), covariances[n])
-    for n in range(sources if pairs else 0, len(step)):
-        _project(step, covariances[n], n)
-    return step
+def pairwise_projection(covariances: np.ndarray, sources: int) -> np.ndarray:
+    """IP2 (Ono 2018): the best two rows, given all the others, round the ring of sources.
+
+    With `A` the columns m and n of `G⁻¹`, solve `Aᴴ O[m]⁻¹ A v = λ Aᴴ O[n]⁻¹ A v`. The rows are
+    those of IP, with `a = A v`: the larger λ's for row m, and the other for row n.
+    """
+    pairs = [(m, (m + 1) % sources) for m in range(sources if sources > 2 else sources - 1)]
+    alone = range(sources if pairs else 0, covariances.shape[1])
+    turns = [turn for m, n in pairs for turn in ((m, n), (n, n))]
+    return project_rows(covariances, turns + [(n, n) for n in alone])
 
 
-def source_steering(covariances: Sequence[np.ndarray], sources: int) -> np.ndarray:
-    """ISS (Scheibler and Ono 2020): take the best multiple of one row from every row, in turn."""
-    step = identity(*covariances[0].shape[1:])
-    for k in range(len(step)):
-        pivot = step[k : k + 1].copy()
-        for n, covariance in enumerate(covariances):
-            direction = multiply(covariance, adjoint(pivot))
-            power = multiply(pivot, direction)[0, 0].real
-            if n == k:
-                step[n] /= np.sqrt(power)
-            else:
-                step[n] -= multiply(step[n : n + 1], direction)[0, 0] / power * pivot[0]
-    return step
+def source_steering(covariances: np.ndarray, sources: int) -> np.ndarray:
+    """ISS (Scheibler and Ono 2020): take the best multiple of one row from every row, in turn.
 
-
-def _project(step: np.ndarray, covariance: np.ndarray, n: int) -> None:
-    step[n] = _normalised(_dual_rows(step, covariance, [n]), covariance)
-
-
-def _dual_rows(step: np.ndarray, covariance: np.ndarray, rows: list[int]) -> np.ndarray:
-    """`((G O)⁻¹ eₙ)ᴴ` for each n in `rows`: filters uncorrelated with all the other rows."""
-    return adjoint(inverse_of_product(step, covariance, rows))
-
-
-def _normalised(row: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    return row[0] * (1 / np.sqrt(output_power(row, covariance)))
-
-
-def _eigenrows(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows `v` of `first vᴴ = λ second vᴴ`, for 2 x 2 matrices: the larger λ's, then the other."""
-    (a, b), (c, d) = solve(second, first)
-    half_gap = (a - d) / 2
-    # The tiny term keeps the rows independent where the matrices are proportional.
-    root = np.sqrt(np.maximum((half_gap**2 + b * c).real, 0)) + 1e-12 * np.abs(a + d)
-    # Of the two ways to write each eigenvector, take the one that does not cancel.
-    in_order = half_gap.real >= 0
-    larger = np.where(in_order, [root + half_gap, c], [b, root - half_gap])
-    smaller = np.where(in_order, [-b, root + half_gap], [root - half_gap, -c])
-    return larger.conj(), smaller.conj()
+    For row k, `g[n] -= g[k] · g[n] O[n] g[k]ᴴ / g[k] O[n] g[k]ᴴ`, and `g[k]` itself is scaled to
+    `g[k] O[k] g[k]ᴴ = 1`.
+    """
+    return steer_rows(covariances)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from bsscli.kernels.threads import worker_threads
 from bsscli.options import Options
 from bsscli.pipeline.fitting import check_affordable, fit
 from bsscli.pipeline.inspecting import inspect
@@ -28,10 +29,11 @@ def separate_recording(
 ) -> Result:
     """Errors leave naming the file to the caller."""
     check_affordable(recording, options)
-    intake = inspect(recording, options, on_progress)
-    fitted = fit(intake, options, on_progress)
-    stems = render(intake, fitted, options, on_progress)
-    verdict = judge(intake, fitted, options)
+    with worker_threads():
+        intake = inspect(recording, options, on_progress)
+        fitted = fit(intake, options, on_progress)
+        stems = render(intake, fitted, options)
+        verdict = judge(intake, fitted, options)
     return Result(
         stems=stems,
         crosstalk=verdict.crosstalk,

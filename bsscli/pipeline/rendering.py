@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.processors import Place
-from bsscli.dsp.views import Picked, View, blocks_of
+from bsscli.dsp.views import BLOCK_VALUES, Picked, View, blocks_of, gathered
 from bsscli.options import Options
 from bsscli.pipeline.fitting import Fit
 from bsscli.pipeline.inspecting import Intake
 from bsscli.pipeline.mending import separate_through_lapses
-from bsscli.progress import OnProgress
 from bsscli.recording import Recording, read_padded
 
 LARGEST_FLOAT = np.finfo(float).max
@@ -19,12 +18,18 @@ LARGEST_FLOAT = np.finfo(float).max
 
 @dataclass(frozen=True, kw_only=True)
 class Stems:
-    """The sources, loudest first. Their samples are made as they are asked for."""
+    """The sources, in the fit's order. Their samples are made as they are asked for.
+
+    Users get them loudest first. That order is known only after a whole pass, so whoever makes
+    that pass keeps a `Loudness` and puts them in order afterwards.
+    """
 
     at_reference: Recording  # a channel for each source
     images: Recording | None  # for each source in turn, one channel for each of `channels`
     channels: tuple[int, ...]  # of the recording, from 0
     ref_mic: int  # one of them
+    peak: float  # of that microphone
+    is_ordered: bool = False  # they are loudest first already
 
     @property
     def count(self) -> int:
@@ -39,52 +44,64 @@ class Stems:
         return self.at_reference.length
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """The whole length in bounded blocks: (sample, source), or (sample, source, channel)."""
-        if self.images is None:
-            return blocks_of(self.at_reference)
-        return (block.reshape(len(block), self.count, -1) for block in blocks_of(self.images))
+        """The whole length in bounded blocks: (sample, source, channel)."""
+        blocks = blocks_of(self.images or self.at_reference)
+        return (block.reshape(len(block), self.count, -1) for block in blocks)
+
+    def gathered(self) -> np.ndarray:
+        """All of it at once, loudest first: (sample, source, channel)."""
+        samples = gathered(self.images or self.at_reference).reshape(self.length, self.count, -1)
+        loudness = Loudness(self)
+        blocks = np.array_split(samples, samples.size // BLOCK_VALUES + 1)
+        for block in blocks:
+            loudness.add(block)
+        for block in blocks:
+            block[:] = block[:, loudness.order]
+        return samples
 
 
-def render(intake: Intake, fitted: Fit, options: Options, on_progress: OnProgress) -> Stems:
+class Loudness:
+    """The stems' energy at the reference microphone, summed over their blocks."""
+
+    def __init__(self, stems: Stems) -> None:
+        self._channel = stems.channels.index(stems.ref_mic) if stems.images else 0
+        self._stems, self._energy = stems, np.zeros(stems.count)
+
+    def add(self, block: np.ndarray) -> None:
+        scaled = block[:, :, self._channel] / self._stems.peak
+        self._energy += np.einsum("ts,ts->s", scaled, scaled)
+
+    @property
+    def order(self) -> list[int]:
+        if self._stems.is_ordered:
+            return list(range(self._stems.count))
+        return np.argsort(-self._energy, kind="stable").tolist()
+
+
+def render(intake: Intake, fitted: Fit, options: Options) -> Stems:
     microphones = intake.microphones
-    sources = range(fitted.separator.sources)
+    sources, every_channel = range(fitted.separator.sources), range(len(microphones.channels))
     if intake.gated_tracks:
-        return _tracks_as_stems(intake, len(sources), options)
-    unordered = Restored(intake, fitted, sources, [microphones.reference])
-    order = _loudest_first(
-        unordered, intake.levelled.survey.peak[microphones.reference], on_progress
-    )
-    every_channel = range(len(microphones.channels))
+        at_reference, images = _tracks_as_stems(intake, len(sources))
+    else:
+        at_reference = Restored(intake, fitted, sources, [microphones.reference])
+        images = Restored(intake, fitted, sources, every_channel) if options.images else None
     return Stems(
-        at_reference=Picked(unordered, order),
-        images=Restored(intake, fitted, order, every_channel) if options.images else None,
+        at_reference=at_reference,
+        images=images if options.images else None,
         channels=microphones.channels,
         ref_mic=microphones.channels[microphones.reference],
+        peak=intake.levelled.survey.peak[microphones.reference],
+        is_ordered=bool(intake.gated_tracks),
     )
 
 
-def _tracks_as_stems(intake: Intake, count: int, options: Options) -> Stems:
+def _tracks_as_stems(intake: Intake, count: int) -> tuple[Recording, Recording | None]:
     """The loudest tracks as they are, each heard at its own microphone alone."""
     microphones, chosen = intake.microphones, intake.levelled.recording
     decibels = intake.levelled.survey.decibels
     tracks = sorted(microphones.used, key=lambda index: -decibels[index])[:count]
-    return Stems(
-        at_reference=Picked(chosen, tracks),
-        images=Spread(chosen, tracks) if options.images else None,
-        channels=microphones.channels,
-        ref_mic=microphones.channels[microphones.reference],
-    )
-
-
-def _loudest_first(stems: Recording, peak: float, on_progress: OnProgress) -> list[int]:
-    """By their energy over the whole recording, where an excerpt might give another order."""
-    energy, done = np.zeros(stems.channels), 0
-    for block in blocks_of(stems):
-        scaled = block / peak
-        energy += np.einsum("ts,ts->s", scaled, scaled)
-        done += len(block)
-        on_progress("Measuring the stems", done, stems.length)
-    return np.argsort(-energy, kind="stable").tolist()
+    return Picked(chosen, tracks), Spread(chosen, tracks)
 
 
 class Spread(View):

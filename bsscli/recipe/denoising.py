@@ -97,7 +97,7 @@ class Denoiser:
         spectra = [analyse(sound) for sound in range(self.outputs)]
         powers = [self._group_powers(spectrum) for spectrum in spectra]
         unwanted = list(self._unwanted(powers, scale, start - early))
-        with worker_threads(self.outputs):
+        with worker_threads():
             parallel_map(denoise, range(self.outputs))
         return denoised
 

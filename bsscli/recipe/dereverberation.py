@@ -94,7 +94,7 @@ class Dereverberation:
         offset = start // self.hop
         frames = range(offset, offset + self._stft.frames(len(block)))
         segments = [s for s in self._segments if s.start < frames.stop and frames.start < s.stop]
-        with worker_threads(BANDS[0].unknowns):
+        with worker_threads():
             self._fitted = {
                 segment: self._fitted[segment] if segment in self._fitted else self._fit(segment)
                 for segment in segments

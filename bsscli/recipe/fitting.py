@@ -43,7 +43,7 @@ def fit_filters(
     gains = (TAPER_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
     signal *= gains
     rng = np.random.default_rng(method.seed)
-    with announcing_compilation(on_progress), worker_threads(signal.shape[1]):
+    with announcing_compilation(on_progress), worker_threads():
         engine, reports = _climb(stages, signal, sample_rate, sources, ref_mic, rng, on_progress)
         if restrained:
             mixing = engine.mixture.projection_back(engine.rows)

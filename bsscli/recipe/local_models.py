@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from bsscli.kernels.likelihood import raised
 from bsscli.kernels.smoothing import smooth_bins
+from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.models.base import SourceModel
 
 FLOOR = 2e-4  # of a bin's mean power
@@ -18,8 +20,14 @@ class LocalPower(SourceModel):
 
     def update(self, power: np.ndarray) -> np.ndarray:
         level = power.mean(axis=0)
-        shape = np.log(smooth_bins(power / level, self.params["reach"]) + FLOOR)
-        self.variance = np.exp(COMPRESSION * shape) * level
+        self.variance = np.empty_like(power)
+
+        def fill(frames: slice) -> None:
+            shape = smooth_bins(power[frames] / level, self.params["reach"])
+            shape += FLOOR
+            np.multiply(raised(shape, COMPRESSION), level, out=self.variance[frames])
+
+        parallel_map(fill, pieces(len(power), 2 * len(level)))
         return self.variance
 
 

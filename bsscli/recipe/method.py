@@ -67,8 +67,9 @@ class Method:
     @property
     def settings(self) -> dict[str, Any]:
         """Every parameter of the algorithm: the preset's values under the user's."""
-        defaults = ALGORITHMS[self.algo].defaults(self.preset) if isinstance(self.algo, str) else {}
-        return {**defaults, **self.params}
+        if isinstance(self.algo, str):
+            return ALGORITHMS[self.algo].settings(self.preset, self.params)
+        return dict(self.params)
 
     def samples(self, name: str, sample_rate: int) -> int | None:
         """`window`, `hop` or `fft_size` in samples, if the user set it."""

@@ -73,7 +73,7 @@ class BandPowers(View):
         samples = read_padded(self.recording, *span)
         source = samples if self._source is self.recording else read_padded(self._source, *span)
         gains = np.array([peak_gain(channel) for channel in samples.T])
-        with worker_threads(samples.shape[1]):
+        with worker_threads():
             spectra = self.stft.analyse(samples / gains)[:, 1:-1]
         powers = np.array([without_tones(abs(spectrum) ** 2) for spectrum in spectra])
         bands = np.add.reduceat(powers, self._edges[:-1], axis=2) / np.diff(self._edges)

@@ -9,14 +9,11 @@ pays for the share of its power that it draws from the other, *weak* components.
 takes little of that, and escaping takes much.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from bsscli.kernels import matrices
-from bsscli.methods.engine import Engine
+from bsscli.methods.engine import Penalty
 from bsscli.methods.mixture import Mixture
-from bsscli.methods.updates import Update
 
 PRICE = 3  # added to a source's cost for drawing all its power from the weak components
 
@@ -34,33 +31,26 @@ def principal_rows(mixture: Mixture, sources: int) -> np.ndarray:
     return mixture.levelled(matrices.multiply(strong[microphones], matrices.adjoint(strong)))
 
 
-def restrained_update(update: Update, engine: Engine) -> Update:
-    """The same update for this engine, with the price added to its cost."""
-    covariance = engine.mixture.covariance
-    powers, directions = principal_components(covariance)
-    weak = directions[:, engine.sources :]
-    weak = matrices.multiply(weak * powers[engine.sources :], matrices.adjoint(weak))
+def restraint(mixture: Mixture, sources: int) -> Penalty:
+    """The price, for an engine to add to its cost."""
+    powers, directions = principal_components(mixture.covariance)
+    weak = directions[:, sources:]
+    weak = matrices.multiply(weak * powers[sources:], matrices.adjoint(weak))
 
-    def restrained(covariances: Sequence[np.ndarray], sources: int) -> np.ndarray:
-        power = matrices.output_power(engine.rows, covariance)
-        return update(
-            priced(covariances, matrices.transform(engine.demixing, weak), power), sources
-        )
+    def penalty(covariances: np.ndarray, strip: slice, demixing: np.ndarray) -> None:
+        power = matrices.output_power(demixing[:sources], mixture.covariance[..., strip])
+        add_price(covariances, matrices.transform(demixing, weak[..., strip]), power)
 
-    return restrained
+    return penalty
 
 
-def priced(
-    covariances: Sequence[np.ndarray], weak: np.ndarray, power: np.ndarray
-) -> list[np.ndarray]:
-    """The covariances that an update takes, with the price added to those of the sources.
+def add_price(covariances: np.ndarray, weak: np.ndarray, power: np.ndarray) -> None:
+    """To the sources' weighted covariances, in place.
 
     `weak` is the outputs' covariance due to the weak components; `power` is (source, bin).
     """
-    covariances = list(covariances)
     for n, own in enumerate(power):
-        covariances[n] = covariances[n] + PRICE * covariances[n][n, n].real / own * weak
-    return covariances
+        covariances[n] += PRICE * covariances[n, n, n].real / own * weak
 
 
 def shared_out(rows: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from bsscli.progress import OnProgress
 from bsscli.recipe.bands import Band
 from bsscli.recipe.blending import blend
 from bsscli.recipe.handover import anchored_rows, choose_anchors
-from bsscli.recipe.restraint import restrained_update
+from bsscli.recipe.restraint import restraint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +92,8 @@ def _iterate(
         )
 
     update = update_rule(stage.update)
-    if stage.restrained:
-        update = restrained_update(update, engine)
+    if stage.restrained and not engine.penalty:
+        engine.penalty = restraint(engine.mixture, engine.sources)
     costs: list[float] = []
     while len(costs) < stage.iterations:
         costs.append(engine.iterate(models, update))

@@ -35,7 +35,10 @@ def study(tmp_path_factory):
         write(folder / f"music/{index}.wav", babble(rng, 48000, 16000), 16000)
         heard = [room_response(rng, 16000, mic * (index - 1) * 1e-4, 0.05) for mic in range(3)]
         write(folder / f"hall/{index}.wav", np.transpose(heard), 16000)
-    first = run(folder, "--music music --rooms hall")
+        dry = babble(rng, 40000, 16000)
+        image = np.transpose([np.convolve(dry, response) for response in heard[:2]])
+        write(folder / f"real/{'aab'[index]}_{index}.wav", image, 16000)
+    first = run(folder, "--music music --rooms hall --recordings real")
     second = run(folder, "--experiments three --mixtures 3")
     assert first.returncode == second.returncode == 0, first.stderr + second.stderr
     with (folder / "out/results.csv").open(encoding="utf-8") as file:
@@ -57,15 +60,18 @@ def test_a_run_resumes_and_keeps_the_cells_balanced(study):
 def test_every_experiment_is_run_and_drawn(study):
     folder, _, rows = study
     for experiment, count in {
-        "three": 6 * 9,
-        "two": 2 * 9,
-        "sweep": 2 * 32,
-        "music": 2 * 9,
+        "three": 6 * 10,
+        "two": 2 * 10,
+        "sweep": 2 * 47,
+        "anechoic": 2 * 5,
+        "music": 2 * 10,
     }.items():
         assert np.isfinite(sdr(rows, experiment=experiment)).sum() == count
     assert sdr(rows, experiment="two", method="Gauss AuxIVA").mean() > 1
     talkers = {name for row in rows if row["genders"] == "fm" for name in row["files"].split()}
     assert talkers == {"a_f.wav", "b_m.wav"}
+    swept = {row["files"] for row in rows if row["experiment"] == "sweep"}
+    assert swept == {"a_0.wav b_2.wav", "a_1.wav b_2.wav"}  # never two from one seat
     pictures = {path.stem for path in folder.glob("out/*.png")}
     assert pictures >= {"two_sources_sar", "sweeps", "music", "histograms", "correlation"}
 
@@ -77,7 +83,7 @@ def test_the_tables_hold_our_means_and_intervals_beside_the_papers(study):
     assert f"| {ours.mean():.2f} (7.14) |" in tables
     paired = stats.ttest_rel(*(sdr(rows, experiment="three", method=m) for m in ("sIVA", "AuxIVA")))
     low, high = paired.confidence_interval()
-    assert f"| {(low + high) / 2:+.2f} ± {(high - low) / 2:.2f} (+0.52) |" in tables
+    assert f"| {(low + high) / 2:+.2f} ±{(high - low) / 2:.2f} (+0.52) |" in tables
 
 
 def test_results_of_other_settings_are_not_mixed_in(study):

@@ -51,9 +51,9 @@ def test_a_changed_callee_in_another_file_is_noticed_and_the_old_cache_goes(run,
 
 def test_all_compiled_code_lies_where_the_cache_looks_for_changes():
     package = Path(bsscli.__file__).parent
-    compiling = re.compile(r"^@(summing_)?kernel|^(import|from) numba", re.MULTILINE)
+    compiling = re.compile(r"^@(kernel|inner|formula)|^(import|from) numba", re.MULTILINE)
     folders = {p.parent for p in package.rglob("*.py") if compiling.search(p.read_text("utf-8"))}
-    assert folders == {package / "kernels"}
+    assert folders == {package / "kernels", package / "kernels" / "lanes"}
 
 
 def test_a_broken_cache_is_mended(run, tmp_path):

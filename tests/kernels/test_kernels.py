@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from bsscli.kernels import matrices
+from bsscli.kernels import likelihood, matrices
 from bsscli.kernels.covariances import weighted_covariances
-from bsscli.kernels.demixing import demix
-from bsscli.kernels.elementary import exp, log
-from bsscli.kernels.planes import strips, to_planes, zero_planes
+from bsscli.kernels.demixing import demix, to_blocks
+from bsscli.kernels.filtering import filter_spectra
+from bsscli.kernels.likelihood import gaussian_cost, nmf_terms, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
-from bsscli.kernels.sorting import sort_rows, unsort_rows
+from bsscli.kernels.sorting import sort_together
 
 
 def complex_noise(*shape):
@@ -33,61 +33,70 @@ def test_matrix_routines_equal_lapack(size):
     np.testing.assert_allclose(
         bin_first(matrices.solve(square, right)), np.linalg.solve(first, bin_first(right))
     )
-    np.testing.assert_allclose(
-        bin_first(matrices.inverse_of_product(square, square, [size - 1, 0])),
-        np.linalg.inv(first @ first)[..., [size - 1, 0]],
-        atol=1e-9,
-    )
     np.testing.assert_allclose(matrices.log_determinant(square), 2 * np.linalg.slogdet(first)[1])
 
 
-@pytest.mark.parametrize("channels", [2, 3, 4, 9])
-def test_demixing_and_power(channels):
-    x, d = complex_noise(channels, 7, 101), complex_noise(2, channels, 101)
-    y, power = zero_planes(2, 7, 101), np.empty((2, 7, 101), np.float32)
-    offset = np.linspace([0, 1], 2, 101).T
-    demix(d, to_planes(x), offset, y, power)
-    expected = np.einsum("nmf,mtf->ntf", d, x)
-    np.testing.assert_allclose(y, to_planes(expected), atol=1e-5)
-    np.testing.assert_allclose(power, abs(expected) ** 2 + offset[:, None], rtol=1e-4)
+def noisy_outer_products(d, x, noise):
+    y = np.einsum("nmf,mtf->ntf", d, x)
+    floor = np.einsum("imf,jmf->ijf", d, d.conj()) * noise
+    return np.einsum("itf,jtf->ijtf", y, y.conj()) + floor[:, :, None]
 
-    level = np.empty((2, 7, 1), np.float32)
-    demix(d, to_planes(x), offset, y, level)
-    np.testing.assert_allclose(level, power.mean(axis=2, keepdims=True), rtol=1e-5)
+
+@pytest.mark.parametrize(("channels", "frames", "bins"), [(2, 7, 101), (3, 70, 3), (9, 33, 64)])
+def test_demixing_and_power(channels, frames, bins):
+    x, d = complex_noise(channels, frames, bins), complex_noise(2, channels, bins)
+    power, noise = np.empty((2, frames, bins), np.float32), np.linspace(0, 2, bins, dtype="f4")
+    demix(d, to_blocks(x), noise, power)
+    expected = np.einsum("nntf->ntf", noisy_outer_products(d, x, noise)).real
+    np.testing.assert_allclose(power, expected, rtol=1e-4)
+
+    level = np.empty((2, frames, 1), np.float32)
+    demix(d, to_blocks(x), noise, level)
+    np.testing.assert_allclose(level, expected.mean(axis=2, keepdims=True), rtol=1e-5)
 
 
 @pytest.mark.parametrize("variance_bins", [1, 101])
-def test_weighted_covariances(variance_bins):
-    y, noise = complex_noise(4, 30, 101), complex_noise(4, 4, 101)
-    noise = np.ascontiguousarray(noise + matrices.adjoint(noise))
-    variances = np.random.default_rng(0).uniform(0.3, 3, (2, 30, variance_bins))
-    outer = np.einsum("itf,jtf->ijtf", y, y.conj()) + noise[:, :, None]
-    expected = (outer / variances[:, None, None]).mean(axis=3)
-    covariances = weighted_covariances(to_planes(y), variances, noise)
-    np.testing.assert_allclose(covariances, expected, atol=3e-5)
+@pytest.mark.parametrize("sources", [2, 5])
+def test_weighted_covariances(sources, variance_bins):
+    x, d = complex_noise(6, 70, 101), complex_noise(5, 6, 101)
+    noise = np.linspace(0, 2, 101, dtype="f4")
+    variances = np.random.default_rng(0).uniform(0.3, 3, (sources, 70, variance_bins)).astype("f4")
+    expected = (noisy_outer_products(d, x, noise) / variances[:, None, None]).mean(axis=3)
+    for strip in (slice(0, 32), slice(32, 101)):
+        covariances = weighted_covariances(d, to_blocks(x), noise, variances, strip)
+        np.testing.assert_allclose(covariances, expected[..., strip], rtol=3e-6, atol=3e-5)
 
 
-def test_exp_and_log():
-    for x in np.linspace(-86.9, 88, 2000, dtype=np.float32):
-        assert exp(x) == pytest.approx(np.exp(float(x)), rel=1e-6, abs=0)
-        assert log(np.exp(x)) == pytest.approx(np.log(float(np.exp(x))), rel=3e-7, abs=3e-7)
-    assert exp(np.float32(-88)) == exp(np.float32(-1e30)) == 0
+@pytest.mark.parametrize(("dtype", "decades"), [(np.float32, 36), (np.float64, 90)])
+@pytest.mark.parametrize("exponent", [0.2, -0.4])
+def test_raising_to_a_power(dtype, decades, exponent):
+    values = np.logspace(-decades, decades, 2001).astype(dtype)
+    np.testing.assert_allclose(raised(values, exponent), values.astype(float) ** exponent, 2e-5)
+    near_one = np.linspace(0.2, 5, 2001).astype(dtype)
+    np.testing.assert_allclose(raised(near_one, 1.5), near_one.astype(float) ** 1.5, 6e-7)
 
 
-@pytest.mark.parametrize("total", [1, 9, 513, 2049, 8001])
-def test_strips_cover_everything_once(total):
-    parts = strips(total)
-    assert [index for strip in parts for index in range(total)[strip]] == list(range(total))
-    assert all(strip.start % 16 == 0 and strip.start < strip.stop for strip in parts)
+def test_the_models_sums():
+    power, variance, low_rank = np.random.default_rng(0).exponential(size=(3, 5, 19)).astype("f4")
+    expected = np.mean(power / variance + np.log(variance))
+    assert gaussian_cost(power, variance) == pytest.approx(expected, rel=1e-5)
+    expected = [power / variance / low_rank, 1 / low_rank]
+    np.testing.assert_allclose(nmf_terms(power, variance, low_rank), expected, rtol=1e-6)
 
 
-def test_sorting_is_stable_and_can_be_undone():
-    rng = np.random.default_rng(0)
-    values = np.exp(rng.normal(0, 20, (5, 300))).astype(np.float32)
+@pytest.mark.parametrize("bins", [1, 7, 8, 9])
+def test_the_last_lanes_touch_nothing_past_an_arrays_end(bins):
+    memory = np.full(32, 7, np.float32)
+    likelihood._raise(np.full(bins, 4, np.float32), 0.5, memory[:bins])
+    np.testing.assert_allclose(memory, [2] * bins + [7] * (32 - bins), rtol=1e-6)
+
+
+def test_sorting_is_stable_and_keeps_each_values_origin():
+    values = np.exp(np.random.default_rng(0).normal(0, 20, (5, 300))).astype(np.float32)
     values[:, ::7], values[:, 1::7] = 0, 1.5
-    ordered, origins = sort_rows(values)
-    np.testing.assert_array_equal(origins.T, np.argsort(values, axis=1, kind="stable"))
-    np.testing.assert_array_equal(unsort_rows(ordered, origins), values)
+    keys = sort_together(values[:, :150].copy(), values[:, 150:].copy())
+    np.testing.assert_array_equal(keys % 2**32, np.argsort(values, axis=1, kind="stable"))
+    np.testing.assert_array_equal(keys >> 32, np.sort(values).view(np.uint32))
 
 
 @pytest.mark.parametrize("reach", [0, 3, 80])
@@ -98,8 +107,15 @@ def test_smoothing(reach):
 
 
 @pytest.mark.parametrize("reach", [3, 10, 80])
-def testsum_of_neighbours(reach):
+def test_sum_of_neighbours(reach):
     values = np.random.default_rng(0).normal(size=(60, 9)).astype(np.float32)
     distance = abs(np.arange(60) - np.arange(60)[:, None])
     expected = ((distance > 1) & (distance <= reach)) @ values
     np.testing.assert_allclose(sum_of_neighbours(values, reach), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("outputs", "channels", "bins"), [(1, 2, 5), (3, 2, 2100), (16, 16, 150)])
+def test_filtering(outputs, channels, bins):
+    filters, x = complex_noise(outputs, channels, bins), complex_noise(channels, 90, bins)
+    expected = np.einsum("nmf,mtf->ntf", filters, x)
+    np.testing.assert_allclose(filter_spectra(filters, x), expected, atol=3e-5)

@@ -43,11 +43,11 @@ def test_the_limit_stays_until_the_last_of_overlapping_jobs_ends(monkeypatch):
 
 def test_a_map_inside_a_task_stays_on_the_tasks_thread(monkeypatch):
     def threads_used(_):
-        with worker_threads(4):
+        with worker_threads():
             return set(parallel_map(lambda _: threading.get_ident(), range(4)))
 
     monkeypatch.setenv("OMP_NUM_THREADS", "4")
-    with limit_threads(2), worker_threads(4):
+    with limit_threads(2), worker_threads():
         first, second = parallel_map(threads_used, range(2))
     assert first == {threading.get_ident()} != second
     assert len(second) == 1

@@ -78,12 +78,12 @@ def test_the_mixture_agrees_with_ssspy(channels, sources, monkeypatch):
     start = AngularMixture(
         hermitian.normalised(np.moveaxis(peer.covariance, 1, -1)), peer.mixing[:, None]
     )
-    for _ in range(10):
+    for _ in range(8):  # with more and no loading, one bin's covariance becomes singular
         peer.update_once()
     peer.update_posterior()
 
-    ours = fit_angular_mixture(x, start, 10)
-    assert distance(ours.covariances, np.moveaxis(peer.covariance, 1, -1)) < 0.01
+    ours = fit_angular_mixture(x, start, 8)
+    assert distance(ours.covariances, np.moveaxis(peer.covariance, 1, -1)) < 0.001
     np.testing.assert_allclose(ours.priors[:, 0], peer.mixing, atol=0.003)
     assert abs(expect(x, ours).posteriors - peer.posterior.swapaxes(1, 2)).mean() < 0.002
     assert (np.diff(ours.costs) < 0).all()
@@ -159,5 +159,6 @@ def test_blur_is_a_convolution():
     values = np.random.default_rng(0).random((2, 5, 70), np.float32)
     taps = np.outer(*2 * [[0.2, 0.6, 0.2]])[None]
     expected = convolve(values, taps, mode="nearest") + 0.5
-    blur(values, np.float32(0.2), np.float32(0.5))
+    for source in values:
+        blur(source, 0.2, 0.5)
     np.testing.assert_allclose(values, expected, rtol=1e-5)

@@ -1,12 +1,14 @@
 import numpy as np
 import ot
 import pytest
+from engines import cold_engine, mismatch_db, models_for, small_spectra, stems_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.special import logsumexp
 
 from bsscli.methods.transport import Transport
+from bsscli.methods.updates import iterative_projection
 
 TIES = st.sampled_from([0.0, 0.25, 1.0, 3.0])
 HUGE_RANGE = st.floats(-25, 9).map(lambda exponent: float(np.float32(np.exp(exponent))))
@@ -66,8 +68,36 @@ def test_is_exact_to_float32_on_spectra(logarithmic):
     a = np.exp(rng.normal(-4, 1.5, (19, 257))).astype(np.float32)
     b = a * rng.exponential(size=a.shape).astype(np.float32)
     transport = Transport(5, 1, 3, logarithmic)
-    dense = [dense_plan(*pair, transport).sum(axis=0) for pair in zip(a, b, strict=True)]
-    np.testing.assert_allclose(transport.power_marginal(a, b), dense, rtol=1e-4, atol=1e-5)
+    plans = np.array([dense_plan(*pair, transport) for pair in zip(a, b, strict=True)])
+    for marginal, axis in ((transport.power_marginal, 1), (transport.model_marginal, 2)):
+        np.testing.assert_allclose(marginal(a, b), plans.sum(axis), rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("inner", [1, 3])
+def test_carried_siva_equals_algorithm_2_as_printed(inner):
+    spectra = small_spectra()[:, :60]
+    engine = cold_engine(spectra)
+    models = models_for(engine, "siva", variance="carried", inner=inner)
+    variances = np.array([model.variance for model in models], float)
+    for _ in range(6):
+        engine.iterate(models, iterative_projection)
+
+    x, transport = spectra.astype(complex).T, Transport(5, 1, inner, logarithmic=False)
+    demixing = np.tile(np.eye(2, dtype=complex), (len(x), 1, 1))  # (bin, source, channel)
+    for _ in range(6):
+        power = abs(np.einsum("fnm,ftm->ntf", demixing, x)) ** 2
+        for n, (variance, own) in enumerate(zip(variances, power, strict=True)):
+            for t, frame in enumerate(own / own.mean()):
+                variance[t] = dense_plan(0.1 * variance[t], 0.1 * frame, transport).sum(axis=1)
+            variance[:] = variance / variance.mean() + 1e-6
+            weighted = np.einsum("fti,ftj,tf->fij", x, x.conj(), 1 / variance) / len(variance)
+            d = np.linalg.inv(demixing @ weighted)[:, :, n]
+            demixing[:, n] = (
+                d.conj() / np.sqrt(np.einsum("fi,fij,fj->f", d.conj(), weighted, d))[:, None]
+            )
+    literal = np.einsum("fn,fnm,ftm->ntf", np.linalg.inv(demixing)[:, 0], demixing, x)
+    assert mismatch_db(stems_of(engine, spectra), literal) < -60
+    assert (models[0].variance.std(axis=1) > 0.01 * models[0].variance.mean(axis=1)).all()
 
 
 @settings(max_examples=100)

@@ -11,7 +11,7 @@ from bsscli.methods.catalogue import UPDATES, update_rule
 def weighted_problem(sources):
     y = small_spectra(sources).astype(complex)
     variances = np.exp(np.random.default_rng(0).normal(size=y.shape))
-    return y, variances, [np.einsum("itf,jtf->ijf", y / v, y.conj()) / len(v) for v in variances]
+    return y, variances, np.einsum("itf,jtf,ntf->nijf", y, y.conj(), 1 / variances) / y.shape[1]
 
 
 def objective(step, covariances):
@@ -45,7 +45,7 @@ def test_one_step_equals_ssspys(update, sources):
 
 def test_ip2_survives_sources_that_cannot_be_told_apart():
     same = matrices.identity(2, 5)
-    step = update_rule("ip2")([same, same], 2)
+    step = update_rule("ip2")(np.array([same, same]), 2)
     np.testing.assert_allclose(matrices.transform(step, same), same, atol=1e-9)
 
 

@@ -101,7 +101,7 @@ def test_memory_stays_flat_and_every_pass_reports(small_excerpt, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
-    for stage in ("Checking the recording", "Choosing an excerpt", "Measuring the stems"):
+    for stage in ("Checking the recording", "Choosing an excerpt"):
         done, total = progress[stage]
         assert done == total > 1
 

@@ -1,8 +1,8 @@
 import numpy as np
 from engines import mismatch_db
 
-from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.stft import Stft
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.recipe.bands import find_bands
 from bsscli.recipe.handover import regrid
 

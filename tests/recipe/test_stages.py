@@ -6,8 +6,8 @@ import numpy as np
 from engines import mismatch_db, stems_of
 from separating import RATE, scene
 
-from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.stft import Stft
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.methods.engine import Engine
 from bsscli.progress import ignore_progress
 from bsscli.recipe import fitting

@@ -100,7 +100,7 @@ class _Files:
 
         files = range(len(self.recordings))
         if len(files) > 1:
-            with worker_threads(len(files)):
+            with worker_threads():
                 parallel_map(lambda file: self._sketch(file, None), files)
                 parallel_map(link_to_first, files[1:])
 

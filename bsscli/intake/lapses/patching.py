@@ -9,11 +9,11 @@ spare they go on separating. With one channel left, each source gets its usual s
 import numpy as np
 
 from bsscli.dsp.covariance import spatial_covariance
-from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.spans import spans_within
 from bsscli.dsp.stft import Stft
 from bsscli.intake.lapses import Lapses
 from bsscli.intake.lapses.trust import FADE_SECONDS, trust
+from bsscli.kernels.filtering import filter_spectra
 
 WINDOW_SECONDS = 0.256  # covers most of a room's echo
 WINDOWS_PER_CHANNEL = 8  # that the excerpt must hold, or the window is shortened

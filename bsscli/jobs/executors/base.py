@@ -22,8 +22,11 @@ class Inline:
     """Jobs carried out one after another, in this process and on all its threads."""
 
     def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
-        for job in jobs:
-            yield carry_out(job, available_threads(), partial(on_progress, job))
+        from bsscli.kernels.ahead import compiling_ahead  # numba is slow to import
+
+        with compiling_ahead():
+            for job in jobs:
+                yield carry_out(job, available_threads(), partial(on_progress, job))
 
 
 def carry_out(job: Job, threads: int, on_progress: OnProgress = ignore_progress) -> Outcome:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bsscli.kernels.likelihood import raised
 from bsscli.methods.models.base import Params, Seed
 from bsscli.methods.models.ilrma import Ilrma
 
@@ -17,7 +18,10 @@ class StudentIlrma(Ilrma):
         self.exponent = self.domain / (self.domain + 2)
 
     def variance_given(self, power: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
-        return (self.freedom * self._dispersion(low_rank) + 2 * power) / (self.freedom + 2)
+        variance = self._dispersion(low_rank)
+        variance *= self.freedom / (self.freedom + 2)
+        variance += 2 / (self.freedom + 2) * power
+        return variance
 
     def cost(self, power: np.ndarray) -> float:
         scale = self._dispersion(self.low_rank)
@@ -26,7 +30,7 @@ class StudentIlrma(Ilrma):
 
     def _dispersion(self, low_rank: np.ndarray) -> np.ndarray:
         """σ² = R^(2/p)."""
-        return np.exp(2 / self.domain * np.log(low_rank)).astype(np.float32)
+        return raised(low_rank, 2 / self.domain)
 
 
 class GgdIlrma(Ilrma):
@@ -39,9 +43,10 @@ class GgdIlrma(Ilrma):
 
     def variance_given(self, power: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
         """`(2/β) |y|^(2-β) R^(β/p)`."""
-        logarithm = (1 - self.beta / 2) * np.log(power)
-        logarithm += self.beta / self.domain * np.log(low_rank)
-        return 2 / self.beta * np.exp(logarithm)
+        variance = raised(low_rank, self.beta / self.domain)
+        variance *= raised(power, 1 - self.beta / 2)
+        variance *= 2 / self.beta
+        return variance
 
     def cost(self, power: np.ndarray) -> float:
         misfit = 2 / self.beta * (power / self.variance).mean()  # |y|^β / R^(β/p)

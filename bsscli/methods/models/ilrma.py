@@ -8,12 +8,13 @@
 The other members of the family override the pieces in which they differ.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from bsscli.kernels.likelihood import nmf_terms
+from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.models.base import VARIANCE_FLOOR, Params, Seed, SourceModel
-
-BLOCK = 85_000  # values handled at a time, so that they stay in the cache
 
 
 class Ilrma(SourceModel):
@@ -30,21 +31,24 @@ class Ilrma(SourceModel):
         self.floor = VARIANCE_FLOOR ** (self.domain / 2)
         self.activations = self.rng.uniform(0.1, 1, (frames, params["bases"])).astype(self.dtype)
         self.bases = self.rng.uniform(0.1, 1, (params["bases"], bins)).astype(self.dtype)
-        size = max(1, BLOCK // bins)
-        self._blocks = [slice(start, start + size) for start in range(0, frames, size)]
+        self._blocks = pieces(frames, 2 * bins)  # of frames, small enough to stay in the cache
         self.low_rank = np.empty(shape, self.dtype)
         self._multiply(slice(None))
 
     def update(self, power: np.ndarray) -> np.ndarray:
-        sums = np.zeros((2, *self.bases.shape), self.dtype)
-        for block in self._blocks:
-            sums += self.activations[block].T @ self._terms(power, block)
-        self._step(self.bases, self.bases_step(*sums))
-        for block in self._blocks:
+        def bases_sums(block: slice) -> np.ndarray:
+            return self.activations[block].T @ self._terms(power, block)
+
+        def update_activations(block: slice) -> None:
             self._multiply(block)
             sums = self._terms(power, block) @ self.bases.T
             self._step(self.activations[block], self.activations_step(*sums))
             self._multiply(block)
+
+        self._step(
+            self.bases, self.bases_step(*reduce(np.add, parallel_map(bases_sums, self._blocks)))
+        )
+        parallel_map(update_activations, self._blocks)
         self.variance = self.variance_given(power, self.low_rank)
         return self.variance
 

@@ -12,18 +12,33 @@ from bsscli.methods.transport import Transport
 
 
 class SinkhornIva(SourceModel):
-    """sIVA, Algorithm 2: `a` is the frame's mean power, and the variance is `Q 1`."""
+    """sIVA, Algorithm 2: the variance is `Q 1`.
+
+    With `variance=carried`, as the paper prints it, `a` is the last iteration's variance, and
+    random at first. With `variance=level` it is the frame's mean power in every bin. So is `Q 1`
+    then, which is quicker but moves nothing between bands.
+    """
 
     def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
         super().__init__(params, shape, seed)
         self.transport, self.scale = _transport_for(params), MassScale(params)
+        self.is_carried = params["variance"] == "carried"
+        if self.is_carried:
+            self.variance = self.rng.uniform(0.1, 1.9, shape).astype(np.float32)
 
     def update(self, power: np.ndarray) -> np.ndarray:
-        level = power.mean(axis=1, keepdims=True)
-        a, b = self.scale.to_mass(level), self.scale.to_mass(power)
-        marginal = self.transport.model_marginal_of_level(a, b)
+        b = self.scale.to_mass(power)
+        if self.is_carried:
+            marginal = self.transport.model_marginal(self.scale.to_mass(self.variance), b)
+        else:
+            level = self.scale.to_mass(power.mean(axis=1, keepdims=True))
+            marginal = self.transport.model_marginal_of_level(level, b)
         self.variance = self.scale.to_power(marginal) + VARIANCE_FLOOR
         return self.variance
+
+    def settle(self, power: np.ndarray, steps: int) -> None:
+        for _ in range(steps if self.is_carried else 0):
+            self.update(power)
 
 
 class SinkhornIlrma(Ilrma):

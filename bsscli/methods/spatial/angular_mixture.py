@@ -18,6 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bsscli.kernels.lanes import LANES, scratch
 from bsscli.kernels.spatial import mixture_pass
 from bsscli.methods.spatial import hermitian
 
@@ -46,24 +47,37 @@ def expect(
 ) -> Expectation:
     channels, frames, bins = spectra.shape
     sources = len(model.covariances)
-    precisions = hermitian.pack(hermitian.inverse(model.covariances))
+    precisions = hermitian.to_blocks(hermitian.inverse(model.covariances))
     priors = np.ascontiguousarray(model.priors, np.float32)
     posteriors = np.empty((sources, frames, bins), np.float32)
     variances = np.empty((sources * powers, frames, bins), np.float32)
-    likelihood = np.zeros(bins, np.float32)
+    sums = hermitian.zeros_like(precisions, scatter)
+    likelihood = np.zeros((len(precisions), LANES), np.float32)
+    bands = np.arange(likelihood.size).clip(max=bins - 1) * priors.shape[2] // bins
+    bands = bands.reshape(-1, LANES).astype(np.uint32)
 
-    def pass_over(strip: slice) -> np.ndarray:
-        own = precisions[..., strip].copy()
-        sums = np.zeros_like(own[: sources * scatter])
+    def pass_over(strip: slice) -> None:
         mixture_pass(
-            spectra, strip.start, own, priors, posteriors, variances, sums, likelihood[strip]
+            spectra,
+            (0,) * channels,
+            strip.start * LANES,
+            precisions[strip],
+            priors,
+            bands[strip],
+            posteriors,
+            variances,
+            sums[strip],
+            likelihood[strip],
+            scratch(np.float32, strip.stop - strip.start, sources),
         )
-        return sums
 
-    sums = hermitian.over_strips(bins, pass_over)
-    cost = -float(likelihood.mean(dtype=float)) / frames
+    hermitian.over_strips(spectra, pass_over)
+    cost = -float(likelihood.ravel()[:bins].mean(dtype=float)) / frames
     return Expectation(
-        posteriors, variances, channels * hermitian.unpack(sums) if scatter else sums, cost
+        posteriors,
+        variances,
+        channels * hermitian.from_blocks(sums, bins) if scatter else sums,
+        cost,
     )
 
 

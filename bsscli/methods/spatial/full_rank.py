@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bsscli.kernels.lanes import LANES
 from bsscli.kernels.spatial import full_rank_pass
 from bsscli.methods.spatial import hermitian
 
@@ -49,7 +50,7 @@ def update_both(spectra: np.ndarray, model: FullRank) -> FullRank:
     """
     powers = np.empty_like(model.powers)
     sums, cost = _pass(spectra, model, spectra[:0], powers, with_sums=True)
-    observed, expected = (hermitian.loaded(part) for part in hermitian.unpack(sums))
+    observed, expected = (hermitian.loaded(part) for part in sums)
     covariances = hermitian.geometric_mean(
         hermitian.inverse(expected), hermitian.transform(model.covariances, observed)
     )
@@ -58,16 +59,27 @@ def update_both(spectra: np.ndarray, model: FullRank) -> FullRank:
 
 def _pass(
     spectra: np.ndarray, model: FullRank, solved: np.ndarray, updated: np.ndarray, with_sums: bool
-) -> tuple[np.ndarray, float]:
+) -> tuple[list[np.ndarray], float]:
     """Fills in whichever of `solved` and `updated` is not empty. Returns the sums and the cost."""
-    _, frames, bins = spectra.shape
-    covariances = hermitian.pack(model.covariances)
-    costs = np.zeros(bins, np.float32)
+    channels, frames, bins = spectra.shape
+    covariances = hermitian.to_blocks(model.covariances)
+    observed, expected = (hermitian.zeros_like(covariances, with_sums) for _ in range(2))
+    costs = np.zeros((len(covariances), LANES), np.float32)
 
-    def pass_over(strip: slice) -> np.ndarray:
-        own = covariances[..., strip].copy()
-        sums = np.zeros((2 * with_sums, *own.shape), np.float32)
-        full_rank_pass(spectra, strip.start, own, model.powers, solved, updated, sums, costs[strip])
-        return sums
+    def pass_over(strip: slice) -> None:
+        full_rank_pass(
+            spectra,
+            (0,) * channels,
+            strip.start * LANES,
+            covariances[strip],
+            model.powers,
+            solved,
+            updated,
+            observed[strip],
+            expected[strip],
+            costs[strip],
+        )
 
-    return hermitian.over_strips(bins, pass_over), float(costs.mean(dtype=float)) / frames
+    hermitian.over_strips(spectra, pass_over)
+    sums = [hermitian.from_blocks(each, bins) for each in (observed, expected) if with_sums]
+    return sums, float(costs.ravel()[:bins].mean(dtype=float)) / frames

@@ -7,6 +7,7 @@ import numpy as np
 
 from bsscli.dsp.spans import cut
 from bsscli.kernels import matrices
+from bsscli.kernels.lanes import LANES, scratch
 from bsscli.kernels.threads import parallel_map
 
 LOADING = 1e-4  # of the mean eigenvalue, so that float32 can invert any sum of covariances
@@ -26,10 +27,29 @@ def unpack(packed: np.ndarray) -> np.ndarray:
     return square * (0.5 + 0.5j) + square.swapaxes(-2, -3) * (0.5 - 0.5j)
 
 
-def over_strips(bins: int, work: Callable[[slice], np.ndarray]) -> np.ndarray:
-    """The results of `work` on each strip of bins, joined along their last axis."""
-    strips = [slice(strip.start, strip.stop) for strip in cut([range(bins)], STRIP)]
-    return np.concatenate(parallel_map(work, strips), axis=-1)
+def to_blocks(stack: np.ndarray) -> np.ndarray:
+    """Packed as the kernels want it: (block, source, entry, lane). Spare lanes repeat a bin."""
+    packed = np.pad(pack(stack), ((0, 0), (0, 0), (0, -stack.shape[-1] % LANES)), "edge")
+    blocks = scratch(np.float32, packed.shape[2] // LANES, *packed.shape[:2])
+    blocks[:] = packed.reshape(*packed.shape[:2], -1, LANES).transpose(2, 0, 1, 3)
+    return blocks
+
+
+def from_blocks(blocks: np.ndarray, bins: int) -> np.ndarray:
+    return unpack(blocks.transpose(1, 2, 0, 3).reshape(*blocks.shape[1:3], -1)[..., :bins])
+
+
+def zeros_like(blocks: np.ndarray, wanted: bool = True) -> np.ndarray:
+    """Room for sums of packed matrices. It is empty unless they are `wanted`."""
+    zeros = scratch(np.float32, len(blocks) * wanted, *blocks.shape[1:-1])
+    zeros.fill(0)
+    return zeros
+
+
+def over_strips(spectra: np.ndarray, work: Callable[[slice], None]) -> None:
+    """Call `work` with strips of blocks, whose matrices stay in the cache together."""
+    strips = cut([range(-(-spectra.shape[2] // LANES))], STRIP // LANES)
+    parallel_map(work, [slice(strip.start, strip.stop) for strip in strips])
 
 
 def mean_eigenvalue(stack: np.ndarray) -> np.ndarray:

@@ -57,7 +57,7 @@ def fit_spatial_model(
 ) -> tuple[SpatialModel, tuple[StageReport, ...]]:
     """`samples` are (sample, channel), each channel with a power near 1."""
     _check_fits(method, sample_rate, len(samples), samples.shape[1], sources)
-    with announcing_compilation(on_progress), worker_threads(sources):
+    with announcing_compilation(on_progress), worker_threads():
         short = windows.ladder(Method(), sample_rate, 0, np.inf)[0]
         found, bands = _cluster(samples, sample_rate, short, sources, method.seed, on_progress)
         in_turns = found.priors.mean(axis=2).max(axis=0).mean() > IN_TURNS

@@ -45,7 +45,7 @@ def follow(
     size = -(-frames // count)
     threshold = MOVED * (len(model.whitening.forward) - 1)
     renewed, latest = {}, model.angular
-    with worker_threads(model.sources):
+    with worker_threads():
         for number, first in enumerate(range(0, frames, size)):
             spectra = _read(model, mixture, range(first, min(first + size, frames)))
             if everywhere or _held_out_gain(model, spectra) > threshold:

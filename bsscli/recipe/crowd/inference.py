@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.covariance import spatial_covariance
-from bsscli.dsp.filters import filter_spectra
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.spatial import blur
+from bsscli.kernels.threads import parallel_map
 from bsscli.methods.spatial.angular_mixture import AngularMixture, expect
 from bsscli.methods.spatial.full_rank import FullRank
 
@@ -20,8 +21,8 @@ LOCAL_SHARE = 0.5  # of a prior that comes from the bands nearby rather than the
 PRIOR_ROUNDS = 2
 PRIOR_BINS = 500  # spread over the lead band, these are enough to find the priors from
 TREBLE_GUIDES = 16  # the top bands, whose priors serve for all that lies above
-NEIGHBOUR_WEIGHT = np.float32(1 / 6)
-POWER_FLOOR = np.float32(1e-9)  # of a bin's mean power
+NEIGHBOUR_WEIGHT = 1 / 6
+POWER_FLOOR = 1e-9  # of a bin's mean power
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def with_powers(spectra: np.ndarray, model: AngularMixture) -> FullRank:
 
 def blurred(model: FullRank) -> FullRank:
     """In place. One point cannot tell the powers of more sources than it has channels."""
-    blur(model.powers, NEIGHBOUR_WEIGHT, POWER_FLOOR)
+    parallel_map(lambda power: blur(power, NEIGHBOUR_WEIGHT, POWER_FLOOR), model.powers)
     return model
 
 

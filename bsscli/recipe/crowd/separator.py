@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bsscli.dsp.filters import filter_spectra
 from bsscli.dsp.processors import Place
 from bsscli.dsp.stft import Stft
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.threads import worker_threads
 from bsscli.methods.spatial import full_rank
 from bsscli.methods.spatial.angular_mixture import AngularMixture, expect
@@ -115,7 +115,7 @@ class WienerFiltering:
     def process(self, block: np.ndarray, start: int) -> np.ndarray:
         stft, (sources, microphones) = self.model.stft, np.transpose(self.places)
         samples = np.empty((len(block), self.outputs), order="F")
-        with worker_threads(self.model.sources):
+        with worker_threads():
             spectra = stft.analyse(block)
             parts = self.model.parts(start // self.hop, spectra.shape[1])
             estimates = [Estimate(model, spectra[:, frames]) for frames, model in parts]

@@ -12,17 +12,18 @@ is guided by the sources' envelopes in the bands before it.
 import numpy as np
 
 from bsscli.dsp.changing import GlidingFilters
-from bsscli.dsp.filters import FixedFilters, filter_spectra
+from bsscli.dsp.filters import FixedFilters
 from bsscli.dsp.spans import cut
 from bsscli.kernels import matrices
 from bsscli.kernels.covariances import weighted_covariances
-from bsscli.kernels.planes import to_planes
+from bsscli.kernels.demixing import to_blocks
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.threads import worker_threads
 from bsscli.methods.mixture import Mixture, projection_back
 from bsscli.methods.updates import pairwise_projection
 from bsscli.recipe.local_models import LocalPower
 from bsscli.recipe.presets import local_reach
-from bsscli.recipe.restraint import priced, principal_components, shared_out
+from bsscli.recipe.restraint import add_price, principal_components, shared_out
 from bsscli.recipe.tracking.spectra import spectra_of
 from bsscli.recording import Recording
 
@@ -78,7 +79,7 @@ def follow(
     surest = slice(low, high + 1)
     anchored = (filters.mixing[reference, :, None] * filters.demixing)[..., :bins]
     first = min(round(surest.start / width), len(bands) - 1)
-    with worker_threads(2):
+    with worker_threads():
         heard = abs(filter_spectra(anchored[..., surest], spectra[..., surest])) ** 2
         inner = follow_band(bands[first], _envelopes(heard + TINY))
         for outwards in (bands[first + 1 :], bands[:first][::-1]):
@@ -117,7 +118,7 @@ class _Glide:
         self._whitener, self._colourer = np.tile(whitener, blocks), np.tile(colourer, blocks)
         self._blocks, self._reference, self._sources = blocks, reference, len(rows)
         self._white = filter_spectra(whitener, spectra)  # (component, frame, bin)
-        self._planes = to_planes(self._folded(self._white))
+        self._spectra = to_blocks(self._folded(self._white))
         self._identity = matrices.identity(len(whitener), blocks * mixture.bins)
         self._block_covariance = self._weighted(np.ones((1, *mixture.shape), np.float32))
         self._covariance = self._identity
@@ -135,12 +136,12 @@ class _Glide:
         self._covariance = self._averaged(self._block_covariance, nearness)[0]
 
         demixing = np.concatenate([self._rows, self._background_rows()])
-        covariances = [matrices.transform(demixing, covariance) for covariance in weighted]
-        if spare := len(demixing) - sources:
-            plain = matrices.transform(demixing, self._covariance)
+        has_background = len(demixing) > sources
+        unmixed = [*weighted, self._covariance] if has_background else weighted
+        covariances = np.array([matrices.transform(demixing, each) for each in unmixed])
+        if has_background:
             weak = matrices.transform(demixing[:, sources:], self._covariance[sources:, sources:])
-            heard = plain.diagonal().real.T[:sources]
-            covariances = priced(covariances + [plain] * spare, weak, heard)
+            add_price(covariances, weak, covariances[-1].diagonal().real.T[:sources])
         step = pairwise_projection(covariances, sources)
         self._rows = self._anchored(matrices.multiply(step[:sources], demixing))
 
@@ -165,8 +166,10 @@ class _Glide:
 
     def _weighted(self, variances: np.ndarray) -> np.ndarray:
         """Each block's own covariance, weighted by each of the variances (source, frame, bin)."""
-        folded = list(self._folded(variances))
-        return weighted_covariances(self._planes, folded, LOADING * self._identity)
+        folded = list(np.ascontiguousarray(self._folded(variances), np.float32))
+        bins = self._identity.shape[2]
+        noise = np.full(bins, LOADING, np.float32)
+        return weighted_covariances(self._identity, self._spectra, noise, folded, slice(0, bins))
 
     def _averaged(self, covariances: np.ndarray, nearness: np.ndarray) -> np.ndarray:
         weights = nearness / nearness.sum(axis=1, keepdims=True)

@@ -78,7 +78,7 @@ def _cell_covariances(
     cells = -(-mixture.length // (frames * stft.hop))
     covariances = np.empty((len(bins), cells, channels, channels), np.complex64)
     done = 0
-    with worker_threads(mixture.channels):
+    with worker_threads():
         for spectra in spectra_in_blocks(mixture, range(mixture.length), stft, bins, frames):
             x = np.add.reduceat(spectra, groups).reshape(channels, -1, frames, len(bins))
             x = x.transpose(3, 1, 0, 2)  # (bin, cell, channel, frame)

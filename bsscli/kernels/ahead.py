@@ -1,0 +1,45 @@
+"""Compiling on a second core.
+
+numba compiles one kernel at a time in a process. So a first run starts another, which puts into
+the cache the kernels that the default recipe needs last.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import numpy as np
+
+from bsscli.kernels import filtering, likelihood, matrices, sinkhorn, smoothing
+from bsscli.kernels.jit import announcing_compilation
+from bsscli.kernels.threads import available_threads
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """Start that process if a kernel used inside is not in the cache. It ends with the block."""
+    has_spare_core, nowhere = available_threads() > 1, subprocess.DEVNULL
+    # With this process's path, so that it finds the same package.
+    code = f"import sys; sys.path[:] = {sys.path!a}; import {__name__} as m; m.compile_later_ones()"
+
+    def start(*_: object) -> None:
+        if has_spare_core:
+            with suppress(OSError):  # it only saves time
+                command = [sys.executable, "-c", code]
+                helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+                ending.callback(ending.enter_context(helper).kill)
+
+    with ExitStack() as ending, announcing_compilation(start):
+        yield
+
+
+def compile_later_ones() -> None:
+    ones = np.ones((2, 2), np.float32)
+    matrices.inverse(matrices.identity(1, 1))
+    smoothing.sum_of_neighbours(ones, 1)
+    likelihood.nmf_terms(ones, ones, ones)
+    sinkhorn.sinkhorn_marginal(ones, ones, 1.0, 0.5, True, 1, ones.copy())
+    likelihood.gaussian_cost(ones, ones)
+    likelihood.raised(smoothing.smooth_bins(ones, 1), 1)
+    filtering.filter_spectra(ones[None], ones[:, None])
