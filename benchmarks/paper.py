@@ -1,6 +1,6 @@
 """Repeat the experiments of the sIVA and sILRMA paper on a folder of speech.
 
-Writes results.csv, means.csv, tables.md and plots. Run the same command again to resume, or with more
+Writes CSV files, tables.md and plots. Run the same command again to resume, or with more
 --mixtures to go on; the tables always cover every finished mixture in the output folder.
 
   three   three talkers, 13 values of T60, two spacings: the paper's Tables I and II

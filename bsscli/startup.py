@@ -1,10 +1,23 @@
 """What a process of ours does first. Never for library callers, whose process it is not."""
 
 import atexit
+import ctypes
 import gc
+import sys
+from contextlib import suppress
+
+# Options of glibc's `mallopt`, and what they are set to.
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+KEPT_BYTES, LARGEST_REUSED = 2**26, 2**25
 
 
-def calm_garbage_collector() -> None:
-    """The libraries make very many objects that live to the end: do not keep searching them."""
+def tune_process() -> None:
+    # The libraries make very many objects that live to the end: do not keep searching them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Block after block takes the same memory. Returned to the system, it is cleared each time.
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # another C library
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(TRIM_THRESHOLD, KEPT_BYTES)
+            mallopt(MMAP_THRESHOLD, LARGEST_REUSED)

@@ -20,7 +20,7 @@ from bsscli.cli.console import (
     print_error,
 )
 from bsscli.errors import BsscliError, OptionError
-from bsscli.startup import calm_garbage_collector
+from bsscli.startup import tune_process
 
 HELP_FLAGS = ["-h", "--help"]
 
@@ -91,7 +91,7 @@ def _tidy_help(command: Any) -> None:
 
 
 def main() -> None:
-    calm_garbage_collector()
+    tune_process()
     escape_what_cannot_be_encoded()
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that we tidy up
     program = typer.main.get_command(app)

@@ -42,6 +42,7 @@ class EngineWithPrior(Engine):
         self._missing = missing
         independent_frames = self.mixture.frames / 2
         precision = (1 - np.eye(len(guess)))[:, :, None] / (independent_frames * variance)
+        precision = np.broadcast_to(precision, guess.shape)
 
         def add_prior(covariances: np.ndarray, strip: slice, demixing: np.ndarray) -> None:
             # The covariances are of the outputs, whose scale is arbitrary.

@@ -24,6 +24,7 @@ PROCESSED_ERROR = 0.13
 FILTERED_ERROR = 0.15
 BETTER_THAN_MICROPHONES = 2.5  # times smaller than the usual error of the channels that stay
 CHANGING_GAIN = 1.7  # error in log level over error in phase; for a microphone the two are equal
+STEADIEST_BINS = 0.25  # the share of bins whose level error counts
 SUSPECT = 3  # times the least error, within which a channel may be the one that was made
 NEAR_TIE = 0.98
 UNREST_LAGS = (2, 8, 32)  # frames
@@ -172,9 +173,13 @@ def _imitate(spectra: np.ndarray, channel: int, among: Collection[int]) -> Imita
         usual = np.median(misses, axis=1, keepdims=True) + 1e-30
         weighted = across / (1 + (misses / (2 * usual)) ** 2)
     z = ((along + 1j * across) @ weights)[..., 0]
-    gains = np.log((abs(z) * level + 1e-30) / (abs(target) + 1e-30))
-    gains -= np.median(gains, axis=1, keepdims=True)
-    return Imitation(*(float(np.median(np.median(abs(e), axis=1))) for e in (np.angle(z), gains)))
+    # With no echo, a microphone midway between two has the phase of their sum, at a gain that
+    # changes with the direction. But it is as loud as they are, which a processed channel is not.
+    gains = np.log((np.array([abs(z) * level, level]) + 1e-30) / (abs(target) + 1e-30))
+    level_errors = np.median(abs(gains - np.median(gains, axis=2, keepdims=True)), axis=2)
+    # And processing changes the gain at every frequency, where a direction spares the low ones.
+    level_error = np.quantile(level_errors, STEADIEST_BINS, axis=1).min()
+    return Imitation(float(np.median(np.median(abs(np.angle(z)), axis=1))), float(level_error))
 
 
 def _spectra(

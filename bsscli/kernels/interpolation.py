@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, summed
+from bsscli.kernels.lanes import LANES, at, local
 
 TAPS = 64
 PHASES = 256  # fractions of a sample that have their own taps; those between are blended
@@ -22,7 +22,8 @@ def interpolate(signal: np.ndarray, first: float, step: float, count: int) -> np
         raise ValueError("The positions lie too near the signal's ends.")
     samples = np.ascontiguousarray(signal, np.float32)
     result = np.empty(count, np.float32)
-    _interpolate(samples, _sinc_table(), float(first), float(step), result)
+    places = np.arange(2 * LANES, dtype=np.float32)
+    _interpolate(samples, _sinc_table(), float(first), float(step), places, result)
     return result
 
 
@@ -36,17 +37,28 @@ def _sinc_table() -> np.ndarray:
 
 @kernel
 def _interpolate(
-    samples: np.ndarray, table: np.ndarray, first: float, step: float, result: np.ndarray
+    samples: np.ndarray,
+    table: np.ndarray,
+    first: float,
+    step: float,
+    places: np.ndarray,
+    result: np.ndarray,
 ) -> None:
-    """Near a step of 1, neighbours lie at nearly the same fraction, and share two rows of taps."""
-    count, n = len(result), 0
-    while n < count:
+    """A run of neighbours lies at nearly one fraction, so two rows of taps serve all its lanes."""
+    count, drift = len(result), (step - 1) * PHASES
+    run = int(min(2 * LANES, 1 + 1 / (abs(drift) + 1e-9)))  # over it, they drift by under one row
+    below, above = local(np.float32, 2), local(np.float32, 2)
+    for n in range(0, count, run):
         position = (first + step * n) * PHASES
-        whole, phase = int(position) // PHASES, int(position) % PHASES
-        blend, start = np.float32(position - int(position)), whole + 1 - TAPS // 2
-        total = 0.0
-        for tap in range(0, TAPS, LANES):
-            below, above = at(table, tap)[phase], at(table, tap)[phase + 1]
-            total += at(samples, start + tap)[()] * (below + blend * (above - below))
-        result[n] = summed(total)
-        n += 1
+        middle = int(position + drift * (run - 1) / 2)
+        start, phase = middle // PHASES + 1 - TAPS // 2, middle % PHASES
+        for half in range(2):
+            below[half] = above[half] = 0
+        for tap in range(TAPS):
+            for half in range(2):
+                sample = at(samples, start + tap + half * LANES)[()]
+                below[half] += table[np.uint64(phase), tap] * sample
+                above[half] += table[np.uint64(phase + 1), tap] * sample
+        for half in range(2):
+            blend = position - middle + drift * at(places, half * LANES)[()]
+            at(result, n + half * LANES)[()] = below[half] + blend * (above[half] - below[half])

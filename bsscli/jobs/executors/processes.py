@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection, wait
 from bsscli.jobs.executors.base import OnJobProgress, Outcomes, carry_out
 from bsscli.jobs.job import Job, Outcome
 from bsscli.kernels.threads import available_threads
-from bsscli.startup import calm_garbage_collector
+from bsscli.startup import tune_process
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class _Worker:
 
 
 def _serve(connection: Connection, threads: int) -> None:
-    calm_garbage_collector()
+    tune_process()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:

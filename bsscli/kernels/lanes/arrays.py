@@ -52,6 +52,7 @@ def at(_: Any, array: Any, first: Any) -> Any:
         parts = context.make_array(array)(context, builder, values[0])
         strides = cgutils.unpack_tuple(builder, parts.strides)[:-1]
         left = builder.sub(builder.extract_value(parts.shape, kind.ndim), values[1])
+        left = builder.select(cgutils.is_neg_int(builder, left), left.type(0), left)
         return _view(context, builder, kind, builder.gep(parts.data, [values[1]]), strides, left)
 
     return kind(array, types.intp), emit
