@@ -19,6 +19,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -80,15 +81,28 @@ def probe(scene: LongScene, tracks: list[Path], stems: list[Path], second: int) 
     return found
 
 
-def measure(scene: LongScene, more_arguments: list[str]) -> list[object]:
-    """One row of the table."""
-    with tempfile.TemporaryDirectory() as folder:
+def written(scene: LongScene, parent: Path) -> list[Path]:
+    """The scene's tracks. They are made only if an earlier run has not left them."""
+    folder = parent / "-".join(map(str, astuple(scene)))
+    if not folder.exists():
+        draft = folder.with_suffix(".draft")
+        draft.mkdir(parents=True, exist_ok=True)
         # In another process: a child's peak memory starts from its parent's.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as maker:
-            tracks = maker.submit(scene.write, Path(folder)).result()
+            maker.submit(scene.write, draft).result()
+        draft.rename(folder)
+    return sorted(folder.glob("track_*.wav"), key=lambda path: (len(path.name), path.name))
+
+
+def measure(scene: LongScene, more_arguments: list[str], keep: Path | None) -> list[object]:
+    """One row of the table."""
+    with tempfile.TemporaryDirectory() as folder:
+        tracks = written(scene, keep or Path(folder))
         command = ["debleed"] if len(tracks) > 1 else ["separate", "--sources", str(scene.sources)]
         arguments = [*command, *map(str, tracks), "-o", f"{folder}/out", *more_arguments]
         record, elapsed, cpu, megabytes = run_command(arguments)
+        for notice in record["notices"]:
+            print(notice, file=sys.stderr)
         stems = [Path(record["folder"], name) for name in record["stems"]]
         gains, places = np.stack([probe(scene, tracks, stems, s) for s in scene.probes], axis=2)
     changes = sum(np.count_nonzero(np.diff(row[np.isfinite(row)])) for row in places)
@@ -108,6 +122,7 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=48000)
     parser.add_argument("--channels", type=int, default=4)
     parser.add_argument("--sources", type=int, help="two or more; default: one a channel")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="for recordings to use again")
     parser.add_argument("arguments", nargs="*", help="for bsscli, after --")
     options = parser.parse_args()
     sources = options.sources or options.channels
@@ -117,7 +132,7 @@ def main() -> None:
     for minutes in options.minutes:
         seconds = max(2 * PROBE_SECONDS, round(60 * minutes))
         scene = LongScene(options.scene, seconds, options.rate, options.channels, sources)
-        rows.append(measure(scene, options.arguments))
+        rows.append(measure(scene, options.arguments, options.keep))
     print(markdown_table(rows), end="")
 
 

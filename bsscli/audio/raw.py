@@ -15,6 +15,7 @@ from typing import IO, Any
 from bsscli.errors import InputError
 
 STDIN = "-"
+_AHEAD_BYTES = 2**18
 _COPY_BYTES = 2**20
 _FARTHEST_POSITION = 2**62  # a damaged header can ask for more than a C offset holds
 
@@ -84,6 +85,7 @@ class FileView(io.RawIOBase):
         self._part = range(size_of(file)) if part is None else part
         self._patches = patches  # by position in the file
         self._position = 0
+        self._ahead, self._ahead_from = b"", 0  # bytes that were fetched, and their position
         self._is_lent = False
         self._failure: OSError | None = None
 
@@ -105,7 +107,19 @@ class FileView(io.RawIOBase):
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        wanted = self._part[self._position : self._position + len(buffer)]
+        offset, count = self._position - self._ahead_from, len(buffer)
+        if not 0 <= offset <= len(self._ahead) - count:
+            # libsndfile asks for a few kilobytes at a time.
+            is_going_on = 0 < offset <= len(self._ahead)
+            more = min(2 * len(self._ahead), _AHEAD_BYTES) * is_going_on
+            self._ahead, self._ahead_from, offset = self._fetch(max(count, more)), self._position, 0
+        data = self._ahead[offset : offset + count]
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def _fetch(self, count: int) -> bytes:
+        wanted = self._part[self._position : self._position + count]
         try:
             self._file.seek(wanted.start)
             data = self._file.read(len(wanted)) or b""
@@ -113,17 +127,18 @@ class FileView(io.RawIOBase):
             if not self._is_lent:
                 raise
             self._failure, data = error, b""
-        buffer[: len(data)] = data
         for start, patch in self._patches.items():
             first, last = (
-                max(start, wanted.start),
-                min(start + len(patch), wanted.start + len(data)),
+                max(start - wanted.start, 0),
+                min(start + len(patch) - wanted.start, len(data)),
             )
             if first < last:
-                place = slice(first - wanted.start, last - wanted.start)
-                buffer[place] = patch[first - start : last - start]
-        self._position += len(data)
-        return len(data)
+                data = (
+                    data[:first]
+                    + patch[first + wanted.start - start :][: last - first]
+                    + data[last:]
+                )
+        return data
 
     @contextmanager
     def lent(self) -> Iterator[None]:

@@ -57,7 +57,7 @@ class AudioWriter:
         """Append (sample,) or (sample, channel). Integers clip at full scale, which is 1."""
         encoding = self._encoding
         with _failures_explained(self._path):
-            self._sound.write(samples if encoding.is_float else _quantise(samples, encoding))
+            self._sound.write(_stored(samples, encoding))
 
     def __enter__(self) -> "AudioWriter":
         return self
@@ -99,12 +99,16 @@ def _failures_explained(path: Path) -> Iterator[None]:
         raise OSError(errno.EIO, str(error)) from error
 
 
-def _quantise(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
-    """Rounded here, because libsndfile rounds differently for WAV and for FLAC."""
+def _stored(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """Converted here: libsndfile is slow at it, and rounds differently for WAV and for FLAC."""
+    if encoding.is_float:
+        with np.errstate(over="ignore"):  # callers see the peak, and write again at a lower gain
+            return samples.astype(f"float{encoding.bits}", order="C", copy=False)
     bits = 16 if encoding.is_companded else encoding.bits
     full_scale = 2.0 ** (bits - 1)
-    steps = np.rint(np.clip(samples * np.float64(full_scale), -full_scale, full_scale - 1))
-    if encoding.is_companded:
+    steps = samples * np.float64(full_scale)
+    np.rint(steps.clip(-full_scale, full_scale - 1, out=steps), out=steps)
+    if bits == 16:
         return steps.astype(np.int16)
     return steps.astype(np.int32) << (32 - bits)
 

@@ -12,7 +12,7 @@ from bsscli.debleeding.pairs import Delayed, Pairs
 from bsscli.debleeding.sound import MOST_VALUES, Sound
 from bsscli.debleeding.stretches import Bleed
 from bsscli.debleeding.tracks import State
-from bsscli.dsp.spool import Spool
+from bsscli.dsp.spool import Spool, Spooled
 from bsscli.dsp.views import Picked
 from bsscli.kernels.jit import announcing_compilation
 from bsscli.kernels.threads import worker_threads
@@ -25,8 +25,14 @@ EXCERPT_SECONDS = 60
 
 @dataclass(frozen=True)
 class Removal:
-    bleed: Recording  # what to take out, on the tracks' clock
-    tracks: list[int]  # that its channels are for
+    kept: Spool  # the bleed in a set of tracks, brought into step
+    places: dict[int, tuple[int, int]]  # for each cleaned track: its channel there, and its delay
+    length: int
+
+    def bleed(self, tracks: list[int]) -> Recording:
+        """What to take out of these tracks, on their common clock."""
+        channels, delays = zip(*(self.places[track] for track in tracks), strict=True)
+        return Delayed(Spooled(self.kept, channels), [-delay for delay in delays], self.length)
 
 
 @dataclass
@@ -75,8 +81,8 @@ def clean_tracks(
                 n for n, track in enumerate(cast) if track in newcomers and bleed.fall(n)
             ]:
                 cleaned = [cast[n] for n in columns]
-                on_time = Delayed(Picked(kept, columns), (-delays[cleaned]).tolist(), tracks.length)
-                cleaning.removals.append(Removal(on_time, cleaned))
+                places = {cast[n]: (n, int(delays[cast[n]])) for n in columns}
+                cleaning.removals.append(Removal(kept, places, tracks.length))
                 cleaning.states.update(dict.fromkeys(cleaned, "cleaned"))
                 cleaning.falls.update({cast[n]: round(bleed.fall(n), 1) for n in columns})
     return cleaning

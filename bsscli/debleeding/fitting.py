@@ -16,9 +16,8 @@ from bsscli.kernels.threads import parallel_map
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.bands import find_bands
 from bsscli.recipe.handover import regrid
-from bsscli.recipe.local_models import LocalPower
 from bsscli.recipe.method import Method
-from bsscli.recipe.presets import LOCAL_HERTZ, SETTLING_STEPS, chosen_stage, warm_start_for
+from bsscli.recipe.presets import SETTLING_STEPS, chosen_stage, refining_stage, warm_start_for
 from bsscli.recipe.stages import Stage, StageReport, run_stage
 from bsscli.recipe.windows import MIN_STEP, longest_window
 
@@ -53,7 +52,7 @@ def fit_paths(
     ladder = _ladder(sound)
     paths, reports = _start(sound, ladder[0], allowed, method, on_progress)
     for stft in ladder:
-        stage = _refining_stage(stft, sound.sample_rate, REFINING_ITERATIONS, method)
+        stage = refining_stage(stft, sound.sample_rate, method.update or "ip", REFINING_ITERATIONS)
         on_progress(stage.name, 0, 1)
         filled = sound.filled(paths)
         if stft != paths.stft:
@@ -79,7 +78,7 @@ def renew_paths(paths: Paths, sound: Sound, allowed: np.ndarray, method: Method)
         return paths
 
     def refined(guess: Paths, iterations: int, bins: range) -> Paths:
-        stage = _refining_stage(stft, rate, iterations, method)
+        stage = refining_stage(stft, rate, method.update or "ip", iterations)
         return _refine(guess, sound, spectra, free, stage, bins)[0] if bins else guess
 
     low, middle = (_bins_below(hertz, stft, rate) for hertz in (LOW_HERTZ, MIDDLE_HERTZ))
@@ -122,27 +121,15 @@ def _start(
     return Paths(stft, mixing).only(allowed), reports
 
 
-def _refining_stage(stft: Stft, sample_rate: int, iterations: int, method: Method) -> Stage:
-    seconds = stft.window / sample_rate
-    return Stage(
-        name=f"refining at {1000 * seconds:.0f} ms",
-        algo="local",
-        model=LocalPower,
-        params={"reach": max(2, round(LOCAL_HERTZ * seconds))},
-        stft=stft,
-        update=method.update or "ip",
-        iterations=iterations,
-    )
-
-
 def _refine(
     guess: Paths, sound: Sound, spectra: np.ndarray, free: np.ndarray, stage: Stage, bins: range
 ) -> tuple[Paths, StageReport]:
     """The `free` paths, bettered. The model ties only nearby bins, so each band has an engine."""
     stft, rate = guess.stft, sound.sample_rate
     reach = round(NEARBY_HERTZ * stft.fft_size / rate)
-    nearby = smooth_bins(abs(guess.mixing) ** 2, reach)
-    is_unknown = np.count_nonzero(guess.mixing, axis=(0, 1)) == len(free)  # only the diagonal
+    known = guess.mixing[..., : bins.stop + reach]
+    nearby = smooth_bins(known.real**2 + known.imag**2, reach)
+    is_unknown = np.count_nonzero(known, axis=(0, 1)) == len(free)  # only the diagonal
     variance = np.where(is_unknown, FIRST_VARIANCE, RELATIVE_VARIANCE * nearby)
     variance = variance * free[:, :, None] + HELD_VARIANCE
     mixing, missing = guess.mixing.copy(), sound.missing_frames(stft)

@@ -18,6 +18,7 @@ from functools import cache
 import numpy as np
 
 from bsscli.dsp.stft import Stft, quick_size
+from bsscli.kernels.banding import Bands
 from bsscli.kernels.smoothing import smooth_bins
 
 WINDOW_SECONDS = 0.048
@@ -53,11 +54,14 @@ class FilteredTrack:
         window = quick_size(WINDOW_SECONDS * sample_rate)
         self._stft, self._bleed = Stft(window, window // 2, window), bleed
         self._bands = _bands(self._stft.bins, sample_rate / window)
-        spectrum, self._bleed_spectrum = (self._stft.analyse(x[:, None])[0] for x in (track, bleed))
-        self._kept_spectrum = spectrum - self._bleed_spectrum
-        self.untouched = self._power(spectrum)  # (frame, band), as the next two
-        self.kept = self._power(self._kept_spectrum)  # `P`
-        self.removed = self._power(self._bleed_spectrum)  # `Q`
+        self._spectra = [self._stft.analyse(x[:, None])[0] for x in (track, bleed)]
+        # Each is (frame, band), and averaged with the frames on either side. `P`, `Q` come last.
+        padded = np.pad(
+            self._bands.powers(self._spectra[0], self._spectra[1]).astype(float),
+            ((0, 0), (1, 1), (0, 0)),
+        )
+        powers = (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4 + TINY
+        self.untouched, self.kept, self.removed = powers
 
     def gain(self, strength: float, others: Sequence["FilteredTrack"]) -> np.ndarray:
         """`G`, (frame, band)."""
@@ -86,23 +90,15 @@ class FilteredTrack:
 
     def all_removed(self, gain: np.ndarray, false_share: np.ndarray) -> np.ndarray:
         """The samples to take out: the filters' bleed less its false share, and the gain's part."""
-        spectrum = self._in_bins(1 - gain) * self._kept_spectrum
-        spectrum -= self._in_bins(gain * false_share) * self._bleed_spectrum
+        # That part is (1 - G) (track - bleed).
+        gains = np.array([1 - gain, gain - 1 - gain * false_share])
+        spectrum = self._bands.mixed(self._spectra[0], self._spectra[1], gains)
         return self._bleed + self._stft.synthesise(spectrum[None], len(self._bleed))[:, 0]
 
     def fall(self, gain: np.ndarray | float = 1) -> float:
         """How many dB the track fell, on average over where the bleed was."""
         decibels = 10 * np.log10(self.untouched / (gain**2 * self.kept))
         return float(np.average(decibels, weights=self.removed))
-
-    def _power(self, spectrum: np.ndarray) -> np.ndarray:
-        """Averaged with the frames on either side."""
-        power = (spectrum.real**2 + spectrum.imag**2) @ self._bands.T
-        padded = np.pad(power.astype(float), ((1, 1), (0, 0)))
-        return (padded[:-2] + 2 * power + padded[2:]) / 4 + TINY
-
-    def _in_bins(self, values: np.ndarray) -> np.ndarray:
-        return values.astype(np.float32) @ self._bands
 
     def _share_left(self) -> np.ndarray:
         """`c`, (band,)."""
@@ -143,10 +139,10 @@ def _with_echo(power: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _bands(bins: int, bin_hertz: float) -> np.ndarray:
-    """(band, bin): overlapping triangles that add up to 1 in every bin."""
+def _bands(bins: int, bin_hertz: float) -> Bands:
+    """Overlapping triangles that add up to 1 in every bin."""
     centres = [0.0]
     while centres[-1] < bins - 1:
         centres.append(centres[-1] + max(NARROWEST_BAND / bin_hertz, BAND_WIDTH * centres[-1], 1))
     peaks = np.eye(len(centres))
-    return np.array([np.interp(np.arange(bins), centres, peak) for peak in peaks], np.float32)
+    return Bands(np.array([np.interp(np.arange(bins), centres, peak) for peak in peaks]))

@@ -111,6 +111,8 @@ class Delayed(View):
         if not any(self._delays):
             return self.recording.read(start, stop)
         latest = max(self._delays)
+        if latest == min(self._delays):
+            return read_padded(self.recording, start - latest, stop - latest)
         wider = read_padded(self.recording, start - latest, stop - min(self._delays))
         channels = zip(wider.T, self._delays, strict=True)
         return np.array(

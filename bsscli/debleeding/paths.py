@@ -8,13 +8,15 @@ The bleed is then `x - s = (I - H⁻¹) x`.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.kernels import matrices
-from bsscli.kernels.threads import parallel_map
+from bsscli.kernels.filtering import filter_spectra
+from bsscli.kernels.threads import parallel_map, pieces
 
 TRIP_HERTZ = 4000  # round trips are measured in the four octaves or so below this
-BLOCK_WINDOWS = 4  # the FFT of a convolution is this many times as long as its filter
+SHORTEST_PART, MOST_PARTS = 2**15, 2  # of a filter, in a convolution
 
 
 @dataclass(frozen=True)
@@ -66,20 +68,29 @@ def convolve(responses: np.ndarray, samples: np.ndarray) -> np.ndarray:
     them would take twice as long, and weaken their late taps.
     """
     taps = np.fft.irfft(responses.astype(np.complex64), norm="ortho")
-    span, length = taps.shape[-1], len(samples)
-    size = quick_size(min(BLOCK_WINDOWS * span, length + span), at_least=True)
-    taps = np.roll(taps, span // 2, axis=-1) * np.float32(np.sqrt(size / span))
-    filters = parallel_map(lambda row: np.fft.rfft(row, size, norm="ortho"), taps)
-    result = np.empty((length, len(responses)), np.float32, order="F")
+    (outputs, inputs, span), length = taps.shape, len(samples)
+    # Short transforms stay in the cache, so a long filter is cut into parts that act in turn.
+    parts = int(np.clip(span // SHORTEST_PART, 1, MOST_PARTS))
+    hop = quick_size(span / parts, at_least=True)
+    taps = np.roll(taps, span // 2, axis=-1) * np.float32(np.sqrt(2 * hop / span))
+    taps = np.pad(taps, ((0, 0), (0, 0), (0, parts * hop - span))).reshape(
+        outputs, inputs, parts, hop
+    )
+    filters = np.fft.rfft(np.pad(taps, ((0, 0),) * 3 + ((0, hop),)), norm="ortho")
+    result = np.empty((length, outputs), np.float32, order="F")
 
-    def convolve_block(start: int) -> None:
-        first = start - span // 2
-        block = np.zeros((samples.shape[1], size), np.float32)
-        present = samples[max(first, 0) : first + size].T
+    def convolve_frames(frames: slice) -> None:
+        count, start = frames.stop - frames.start, frames.start * hop
+        first = start + span // 2 - parts * hop
+        block = np.zeros((inputs, (count + parts) * hop), np.float32)
+        present = samples[max(first, 0) : first + block.shape[1]].T
         block[:, max(-first, 0) :][:, : present.shape[1]] = present
-        spectra = np.fft.rfft(block, norm="ortho")
-        filtered = np.fft.irfft([(row * spectra).sum(axis=0) for row in filters], norm="ortho")
-        result[start : start + size - span] = filtered[:, span:][:, : length - start].T
+        spectra = np.fft.rfft(sliding_window_view(block, 2 * hop, axis=1)[:, ::hop], norm="ortho")
+        filtered = filter_spectra(filters[:, :, -1], spectra[:, :count])
+        for later in range(1, parts):
+            filtered += filter_spectra(filters[:, :, -1 - later], spectra[:, later:][:, :count])
+        heard = np.fft.irfft(filtered, norm="ortho")[..., hop:].reshape(outputs, -1)
+        result[start : start + count * hop] = heard[:, : length - start].T
 
-    parallel_map(convolve_block, range(0, length, size - span))
+    parallel_map(convolve_frames, pieces(-(-length // hop), hop * inputs // 12, multiple_of=4))
     return result

@@ -47,10 +47,12 @@ class EngineWithPrior(Engine):
         def add_prior(covariances: np.ndarray, strip: slice, demixing: np.ndarray) -> None:
             # The covariances are of the outputs, whose scale is arbitrary.
             columns = matrices.multiply(demixing, guess[..., strip])
-            adjoint = matrices.adjoint(columns)
             scales = abs(matrices.inverse(demixing).diagonal().T) ** 2
-            for covariance, scale, row in zip(covariances, scales, precision, strict=True):
-                covariance += matrices.multiply(columns * (scale * row[:, strip]), adjoint)
+            weighted = columns * (scales[:, None] * precision[..., strip])[:, None]
+            stacked = weighted.reshape(-1, *columns.shape[1:])  # every source's, in one product
+            covariances += matrices.multiply(stacked, matrices.adjoint(columns)).reshape(
+                weighted.shape
+            )
 
         self.penalty = add_prior
 

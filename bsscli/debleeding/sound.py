@@ -10,6 +10,7 @@ from bsscli.debleeding.paths import Paths
 from bsscli.dsp.spans import find_runs
 from bsscli.dsp.stft import Stft
 from bsscli.dsp.views import block_length
+from bsscli.kernels.threads import parallel_map
 from bsscli.recording import Recording
 
 MOST_VALUES = 2**23  # samples x tracks; memory follows it
@@ -31,12 +32,11 @@ class Sound:
         for span in spans:
             for start in span[::step]:
                 block = tracks.read(start, min(start + step, span.stop))
-                samples[position : position + len(block)] = block / levels.scales
+                np.divide(block, levels.scales, out=samples[position : position + len(block)])
                 position += len(block)
         cells = find_gaps(cell_levels(samples, levels.cell), levels.gated)
         gaps = np.pad(cells.repeat(levels.cell, axis=1), ((0, 0), (0, position % levels.cell)))
-        for signal in samples.T:
-            _remove_offset(signal, levels.cell)
+        parallel_map(lambda signal: _remove_offset(signal, levels.cell), samples.T)
         return cls(samples, gaps.T, tracks.sample_rate)
 
     def picked(self, tracks: Sequence[int]) -> "Sound":

@@ -1,7 +1,8 @@
 """The pass along the take: in each stretch, renew the paths, filter, and apply the gain."""
 
 import math
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Bleed(View):
         self.stretch = math.ceil(self.length / math.ceil(self.length / longest))
         self._levels, self._paths, self._allowed, self._options = levels, paths, allowed, options
         self._overhang = np.zeros((0, self.channels))  # of the last stretch, to fade from
+        self._next: Sound | None = None
         self._falls: list[list[tuple[float, float]]] = [[] for _ in range(self.channels)]
 
     def fall(self, track: int) -> float:
@@ -49,15 +51,28 @@ class Bleed(View):
         return float(np.average(decibels, weights=weights))
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        fade, reach = round(FADE_SECONDS * self.sample_rate), self._paths.stft.window // 2
-        span = range(max(start - reach, 0), min(stop + fade + reach, self.length))
-        removed = self._remove(Sound.read(self.recording, self._levels, [span]))
+        fade, span = round(FADE_SECONDS * self.sample_rate), self._span(start)
+        sound = self._next or self._sound(span)
+        # The next stretch is read meanwhile, by whichever thread would otherwise wait.
+        steps: tuple[Callable[[], Any], ...] = (
+            lambda: self._remove(sound),
+            lambda: self._sound(self._span(stop)) if stop < self.length else None,
+        )
+        removed, self._next = parallel_map(lambda step: step(), steps)
         removed = removed[start - span.start :]
         earlier = self._overhang[: stop - start]
         self._overhang = removed[stop - start :][:fade].copy()
         share = np.linspace(1, 0, len(earlier))[:, None]
         removed[: len(earlier)] += share * (earlier - removed[: len(earlier)])
         return removed[: stop - start] * self._levels.scales
+
+    def _span(self, start: int) -> range:
+        """The stretch that starts there, with its fade into the next and the filters' reach."""
+        fade, reach = round(FADE_SECONDS * self.sample_rate), self._paths.stft.window // 2
+        return range(max(start - reach, 0), min(start + self.stretch + fade + reach, self.length))
+
+    def _sound(self, span: range) -> Sound:
+        return Sound.read(self.recording, self._levels, [span])
 
     def _remove(self, sound: Sound) -> np.ndarray:
         filled = sound.filled(self._paths)
@@ -70,7 +85,7 @@ class Bleed(View):
     def _with_gain(self, samples: np.ndarray, removed: np.ndarray) -> np.ndarray:
         """`removed`, which the filters found, changed in place to all that is to go."""
         every = range(self.channels)
-        is_open = [are_live(samples[:, n]) & self._allowed[n].any() for n in every]
+        is_open = parallel_map(lambda n: are_live(samples[:, n]) & self._allowed[n].any(), every)
         tracks = parallel_map(
             lambda n: FilteredTrack(samples[:, n], removed[:, n] * is_open[n], self.sample_rate),
             every,
@@ -84,7 +99,7 @@ class Bleed(View):
             # A stretch that would come out louder is better left as it was.
             if fall > 0 and is_open[n].any():
                 false_share = track.false_share(_others(tracks, n), _others(gains, n))
-                removed[:, n] = track.all_removed(gains[n], false_share) * is_open[n]
+                np.multiply(track.all_removed(gains[n], false_share), is_open[n], out=removed[:, n])
                 self._falls[n].append((fall, track.removed.sum()))
             else:
                 removed[:, n] = 0

@@ -136,11 +136,10 @@ def _without_bleed(
 ) -> Recording:
     """Only the bleed is resampled to the file's clock, so that the file's own sound need not be."""
     for removal in cleaning.removals:
-        tracks = [live[n] for n in removal.tracks]
-        if own := [column for column, track in enumerate(tracks) if track.file == file]:
-            bleed = Picked(removal.bleed, own)
+        if own := [n for n in removal.places if live[n].file == file]:
+            bleed = removal.bleed(own)
             on_clock = timeline.on_own_clock(bleed, 0 if sync else file, timeline.whole)
-            channels = [tracks[column].channel for column in own]
+            channels = [live[n].channel for n in own]
             recording = _Amended(recording, channels, on_clock, np.subtract)
     return recording
 

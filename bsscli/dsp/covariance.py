@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from bsscli.kernels.threads import parallel_map
-
-BINS_AT_ONCE = 64
+from bsscli.kernels.threads import parallel_map, pieces
 
 
 def spatial_covariance(spectra: np.ndarray) -> np.ndarray:
@@ -15,10 +13,9 @@ def spatial_covariance(spectra: np.ndarray) -> np.ndarray:
     channels, frames, bins = spectra.shape
     covariance = np.empty((channels, channels, bins), complex)
 
-    def fill_band(start: int) -> None:
-        band = slice(start, start + BINS_AT_ONCE)
+    def fill_band(band: slice) -> None:
         x = spectra[:, :, band].transpose(2, 0, 1).astype(complex, order="C")
         covariance[:, :, band] = (x @ x.conj().swapaxes(1, 2)).transpose(1, 2, 0) / frames
 
-    parallel_map(fill_band, range(0, bins, BINS_AT_ONCE))
+    parallel_map(fill_band, pieces(bins, 4 * channels * frames, multiple_of=8))
     return covariance

@@ -5,15 +5,16 @@ import shutil
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO
 
 import numpy as np
 
 from bsscli.dsp.filters import peak_gain
-from bsscli.dsp.views import KEPT_VALUES, View, block_length
+from bsscli.dsp.views import KEPT_VALUES, View, block_length, blocks_at_once
 from bsscli.errors import OutputError
+from bsscli.kernels.threads import parallel_stream
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
@@ -30,49 +31,59 @@ class Spool(View):
     def __init__(self, recording: Recording, block: int | None = None) -> None:
         """`block` is the length in which `recording` is read, if it has one that suits it best."""
         super().__init__(recording)
-        self._block = block or max(2 * block_length(self.channels), 4 * self.context)
-        self.context = 0
+        self._block = block or max(2 * block_length(self.channels), 2 * self.context)
+        self._worked_through, self.context = self._block + 2 * self.context, 0
         self._row_size = self.channels * SAMPLE.itemsize
         self._gains: dict[int, np.ndarray] = {}  # of each channel, by the start of a kept block
-        self._lock = threading.Lock()
+        self._computing, self._seeking = threading.Lock(), threading.Lock()
         self._file = self._open()
         weakref.finalize(self, _discard, self._file)
 
-    def fill(self, on_progress: OnProgress, stage: str) -> None:
-        """Compute all of it now, from start to end."""
-        for first in range(0, self.length, self._block):
-            on_progress(stage, first, self.length)
-            self.read(first, first + 1)
-        on_progress(stage, self.length, self.length)
+    def fill(self, on_progress: OnProgress, stage: str, *, in_order: bool = True) -> None:
+        """Compute all of it now. Unless `in_order`, the recording may be read from two threads."""
+        missing = [
+            first for first in range(0, self.length, self._block) if first not in self._gains
+        ]
+        at_once = 1 if in_order else blocks_at_once(self._worked_through, self.channels)
+        on_progress(stage, 0, self.length)
+        for done in parallel_stream(self._keep, missing, at_once):
+            on_progress(stage, done, self.length)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        samples = np.empty((stop - start, self.channels), order="F")
+        return self.read_channels(range(self.channels), start, stop)
+
+    def read_channels(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """A block lies in the file channel after channel, so the others need not be read."""
+        samples = np.empty((stop - start, len(channels)), order="F")
         for first in range(start // self._block * self._block, stop, self._block):
             low, high = max(start, first), min(stop, first + self._block)
-            with self._lock:
+            with self._computing:
                 if first not in self._gains:
                     self._keep(first)
-                kept = self._kept(low, high)
-            for channel, gain in enumerate(self._gains[first]):
-                np.multiply(
-                    kept[:, channel], gain, out=samples[low - start : high - start, channel]
-                )
+            size = min(self._block, self.length - first)
+            for channel, target in zip(
+                channels, samples[low - start : high - start].T, strict=True
+            ):
+                kept = self._kept(first * self.channels + channel * size + low - first, high - low)
+                np.multiply(kept, self._gains[first][channel], out=target, dtype=float)
         return samples
 
-    def _keep(self, first: int) -> None:
-        block = self.recording.read(first, min(first + self._block, self.length))
-        gains = np.array([peak_gain(channel) for channel in block.T])
-        with self._failures_explained():
+    def _keep(self, first: int) -> int:
+        """Returns where the block ends."""
+        block = self.recording.read(first, min(first + self._block, self.length)).T
+        gains = np.array([peak_gain(channel) for channel in block])
+        scaled = np.divide(block, gains[:, None], out=np.empty(block.shape, SAMPLE), dtype=float)
+        with self._seeking, self._failures_explained():
             self._file.seek(first * self._row_size)
-            self._file.write((block / gains).astype(SAMPLE, order="C").data)
+            self._file.write(scaled.data)
             self._file.flush()
         self._gains[first] = gains
+        return first + block.shape[1]
 
-    def _kept(self, start: int, stop: int) -> np.ndarray:
-        with self._failures_explained():
-            self._file.seek(start * self._row_size)
-            data = self._file.read((stop - start) * self._row_size)
-        return np.frombuffer(data, SAMPLE).reshape(-1, self.channels)
+    def _kept(self, position: int, count: int) -> np.ndarray:
+        with self._seeking, self._failures_explained():
+            self._file.seek(position * SAMPLE.itemsize)
+            return np.frombuffer(self._file.read(count * SAMPLE.itemsize), SAMPLE)
 
     def _open(self) -> IO[bytes]:
         if self.length * self.channels <= KEPT_VALUES:
@@ -93,6 +104,17 @@ class Spool(View):
                 f"{tempfile.tempdir or 'a temporary folder'}: {error.strerror or error}. "
                 "Make room there, or set TMPDIR to another folder."
             ) from None
+
+
+class Spooled(View):
+    """Some channels of a spool."""
+
+    def __init__(self, spool: Spool, channels: Sequence[int]) -> None:
+        super().__init__(spool)
+        self._spool, self._picks, self.channels = spool, channels, len(channels)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self._spool.read_channels(self._picks, start, stop)
 
 
 def _discard(file: IO[bytes]) -> None:

@@ -103,8 +103,8 @@ class Stft:
         return overlap / overlap[0]
 
     def _pieces(self, frames: int) -> list[slice]:
-        """NumPy transforms several frames at once with SIMD, so they come in multiples of that."""
-        return pieces(frames, self.fft_size // 2, multiple_of=4)
+        """NumPy plans anew in each call, and then transforms several frames at once with SIMD."""
+        return pieces(frames, self.fft_size // 2, multiple_of=16)
 
     @cached_property
     def _analysis_taper(self) -> np.ndarray:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bsscli.recording import ArrayRecording, Recording, read_blocks, read_padded
+from bsscli.kernels.threads import parallel_stream
+from bsscli.recording import ArrayRecording, Recording, read_padded
 
 BLOCK_VALUES = 2**20  # samples x channels that a pass holds at a time
 KEPT_VALUES = 6 * 2**20  # samples x channels that may stay in memory between passes
@@ -17,7 +18,17 @@ def block_length(channels: int, multiple_of: int = 1) -> int:
 def blocks_of(recording: Recording) -> Iterator[np.ndarray]:
     """The whole length, in blocks long enough that their context is a small part of the work."""
     context = recording.context if isinstance(recording, View) else 0
-    return read_blocks(recording, max(2 * block_length(recording.channels), 2 * context))
+    step, end = max(2 * block_length(recording.channels), 2 * context), recording.length
+    return parallel_stream(
+        lambda start: recording.read(start, min(start + step, end)),
+        range(0, end, step),
+        blocks_at_once(step + 2 * context, recording.channels),
+    )
+
+
+def blocks_at_once(length: int, channels: int) -> int:
+    """Two hide each other's serial steps, but large ones take too much memory for that."""
+    return 2 if length * channels <= 3 * BLOCK_VALUES else 1
 
 
 def gathered(recording: Recording) -> np.ndarray:
@@ -60,7 +71,7 @@ class Picked(View):
         if self._picks == list(range(self.recording.channels)):
             return self.recording.read(start, stop)
         # Piece by piece, since the channels that are not picked may be many.
-        samples = np.empty((stop - start, self.channels))
+        samples = np.empty((stop - start, self.channels), order="F")
         step = max(2 * block_length(self.recording.channels), 2 * self.context)
         for first in range(start, stop, step):
             piece = self.recording.read(first, min(first + step, stop))
@@ -106,7 +117,9 @@ class Decimated(View):
         self.length //= factor
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        samples = np.empty((stop - start, self.channels))
+        if self.factor == 1:
+            return self.recording.read(start, stop)
+        samples = np.empty((stop - start, self.channels), order="F")
         step = block_length(self.channels * self.factor)
         for first in range(start, stop, step):
             piece = self.recording.read(first * self.factor, min(first + step, stop) * self.factor)

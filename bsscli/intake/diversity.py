@@ -5,11 +5,14 @@ whitening by the stretches chosen so far raises its power. A talker who is missi
 high however briefly they speak, and less once chosen.
 """
 
+from functools import partial
+
 import numpy as np
 
 from bsscli.dsp.covariance import spatial_covariance
 from bsscli.dsp.stft import Stft
 from bsscli.dsp.views import Picked
+from bsscli.kernels.threads import parallel_stream
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
@@ -27,10 +30,11 @@ def most_novel(
     """A shortlist of the candidates, each the most novel given `chosen` and those before it."""
     count = min(recording.channels, MOST_CHANNELS)
     recording = Picked(recording, np.linspace(0, recording.channels - 1, count, dtype=int).tolist())
-    heard = [_signature(recording, stretch) for stretch in chosen]
+    heard = list(parallel_stream(partial(_signature, recording), chosen))
     shortlist: dict[range, np.ndarray] = {}
-    for done, stretch in enumerate(candidates, 1):
-        shortlist[stretch] = _signature(recording, stretch)
+    signatures = parallel_stream(partial(_signature, recording), candidates)
+    for done, (stretch, signature) in enumerate(zip(candidates, signatures, strict=True), 1):
+        shortlist[stretch] = signature
         if len(shortlist) == 4 * SHORTLIST or done == len(candidates):
             shortlist = _best(shortlist, heard)
         on_progress("Choosing an excerpt", done, len(candidates))

@@ -7,11 +7,13 @@ import numpy as np
 from bsscli.dsp.spans import find_runs
 from bsscli.dsp.views import View, block_length
 from bsscli.errors import InputError
+from bsscli.kernels.threads import parallel_stream
 from bsscli.options import Options
 from bsscli.progress import OnProgress
-from bsscli.recording import Recording, read_blocks
+from bsscli.recording import Recording
 
 CELL_SECONDS = 0.1
+TURNED_AT_ONCE = 2**12  # samples; they stay in the cache while each channel is picked out
 SMALLEST_DC = 0.03  # of the channel's RMS; less does no harm
 CLIPPED_SHARE = 1e-4  # of the samples; an unclipped channel reaches its extremes once
 
@@ -36,17 +38,19 @@ class Survey:
 def survey_recording(recording: Recording, options: Options, on_progress: OnProgress) -> Survey:
     """`recording` holds the channels that `options` chose. Refuses NaN and infinity."""
     cell = max(16, round(CELL_SECONDS * recording.sample_rate))
-    measures, done = [], 0
-    for block in read_blocks(recording, block_length(recording.channels, cell)):
-        _check_finite(block, done, recording.sample_rate, options)
-        whole = len(block) // cell * cell
-        signals = np.ascontiguousarray(block.T)
-        if whole:
-            measures.append(_measure(signals[:, :whole].reshape(len(signals), -1, cell)))
-        if whole < len(block):
-            measures.append(_measure(signals[:, None, whole:]))
-        done += len(block)
-        on_progress("Checking the recording", done, recording.length)
+    step, measures = block_length(recording.channels, cell), []
+
+    def measure_block(start: int) -> list[np.ndarray]:
+        block = recording.read(start, min(start + step, recording.length))
+        _check_finite(block, start, recording.sample_rate, options)
+        whole, signals = len(block) // cell * cell, np.ascontiguousarray(block.T)
+        parts = signals[:, :whole].reshape(len(signals), -1, cell), signals[:, None, whole:]
+        return [_measure(cells) for cells in parts if cells.size]
+
+    starts = range(0, recording.length, step)
+    for start, measured in zip(starts, parallel_stream(measure_block, starts), strict=True):
+        measures += measured
+        on_progress("Checking the recording", min(start + step, recording.length), recording.length)
     return _summarise(np.concatenate(measures, axis=1), cell, recording.length)
 
 
@@ -124,8 +128,17 @@ class Levelled(View):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         # Channel after channel in memory: NumPy is slow along an axis of two or three.
-        samples = np.array(self.recording.read(start, stop), order="F")
-        samples /= self.survey.peak
+        block, samples = (
+            self.recording.read(start, stop),
+            np.empty((stop - start, self.channels), order="F"),
+        )
+        for part in range(0, len(block), TURNED_AT_ONCE):
+            np.divide(
+                block[part : part + TURNED_AT_ONCE].T,
+                self.survey.peak[:, None],
+                out=samples[part : part + TURNED_AT_ONCE].T,
+                order="C",
+            )
         if self.survey.dc.any():
             has_dc = np.ones((len(samples), 1), bool)  # digital silence has none
             for silence in find_runs(np.count_nonzero(samples, axis=1) == 0, shortest=16):

@@ -9,7 +9,7 @@ import numpy as np
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import NO_METADATA, Metadata
 from bsscli.audio.writing import AudioWriter
-from bsscli.kernels.threads import worker_threads
+from bsscli.kernels.threads import parallel_map, worker_threads
 from bsscli.pipeline.rendering import Loudness, Stems
 from bsscli.progress import OnProgress
 
@@ -81,10 +81,13 @@ def _write(
         ]
 
         def keep(block: np.ndarray) -> float:
+            def write(source: int) -> float:
+                own = np.ascontiguousarray(block[:, source])
+                writers[source].write(own if gain == 1 else gain * own)
+                return max(float(own.max()), -float(own.min()))
+
             loudness.add(block)
-            for source, writer in enumerate(writers):
-                writer.write(block[:, source] if gain == 1 else gain * block[:, source])
-            return max(float(block.max()), -float(block.min()))
+            return max(parallel_map(write, range(stems.count)))
 
         stack.enter_context(worker_threads())  # they end before the files are closed
         for block in stems.blocks():

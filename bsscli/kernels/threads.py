@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, lru_cache
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
@@ -139,6 +139,17 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     """`map`, on the worker threads if there are any. Maps inside it share the same threads."""
     tasks, pool = list(items), _pool.get()
     return pool.map(function, tasks) if pool else [function(task) for task in tasks]
+
+
+def parallel_stream(
+    function: Callable[[Item], Result], items: Iterable[Item], at_once: int = 4
+) -> Iterator[Result]:
+    """The same for a pass over a long recording: only so many results are made and held at once."""
+    waiting, count = iter(items), min(at_once, available_threads() if _pool.get() else 1)
+    while some := list(islice(waiting, count)):
+        results = parallel_map(function, some)[::-1]
+        while results:
+            yield results.pop()
 
 
 def pieces(count: int, values_each: int, multiple_of: int = 1) -> list[slice]:

@@ -74,7 +74,11 @@ def fit(intake: Intake, options: Options, on_progress: OnProgress) -> Fit:
     separator = tracked.separator
     stems: Recording = Processed(mixture, separator.heard_at(all_at(intake.reference, separator)))
     # They are read more than once, but long linear ones are quicker to make again than to store.
-    stems = Spool(stems) if sources > channels or options.denoise else kept_if_short(stems)
+    if sources > channels or options.denoise:
+        stems = Spool(stems)
+        stems.fill(on_progress, "Making the stems", in_order=False)
+    else:
+        stems = kept_if_short(stems)
     fitted = Fit(
         mixture=mixture,
         reference=intake.reference,

@@ -1,6 +1,7 @@
 """Step 4: tell from the stems alone whether the separation worked, and if not, what to try."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from bsscli.dsp.spans import cut
 from bsscli.errors import option, worded
 from bsscli.evaluation.symptoms import Part, Symptom, find_symptom, overall_crosstalk
 from bsscli.intake.own_microphones import has_own_microphones
+from bsscli.kernels.threads import parallel_stream
 from bsscli.options import Options
 from bsscli.pipeline.fitting import Fit
 from bsscli.pipeline.inspecting import Intake
@@ -28,7 +30,7 @@ class Verdict:
 def judge(intake: Intake, fitted: Fit, options: Options) -> Verdict:
     if intake.gated_tracks:
         return Verdict(None, None, [])  # the tracks are the stems, and a notice says so
-    parts = [_measure(fitted, span) for span in _spans_to_judge(intake)]
+    parts = list(parallel_stream(partial(_measure, fitted), _spans_to_judge(intake), at_once=2))
     symptom = find_symptom(parts, is_masked=fitted.is_crowd)
     if intake.microphones.are_unrelated:  # a notice says so; only images can be right then
         return Verdict(overall_crosstalk(parts), None if options.images else "silent", [])

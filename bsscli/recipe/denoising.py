@@ -94,10 +94,10 @@ class Denoiser:
                 for silence in find_runs(block[:, column] == 0, shortest=stft.hop):
                     denoised[silence.start : silence.stop, column] = 0
 
-        spectra = [analyse(sound) for sound in range(self.outputs)]
-        powers = [self._group_powers(spectrum) for spectrum in spectra]
-        unwanted = list(self._unwanted(powers, scale, start - early))
         with worker_threads():
+            spectra = parallel_map(analyse, range(self.outputs))
+            powers = parallel_map(self._group_powers, spectra)
+            unwanted = list(self._unwanted(powers, scale, start - early))
             parallel_map(denoise, range(self.outputs))
         return denoised
 

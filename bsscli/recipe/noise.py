@@ -15,7 +15,7 @@ from bsscli.dsp.spans import find_runs
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.dsp.views import View, block_length
-from bsscli.kernels.threads import worker_threads
+from bsscli.kernels.threads import parallel_map, worker_threads
 from bsscli.methods.wiener import track_noise, without_tones
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording, read_padded
@@ -39,7 +39,7 @@ class Noise:
         self._noise = Processed(self._powers, NoiseTracking(cells.channels))
 
     def measure(self, on_progress: OnProgress) -> None:
-        self._powers.fill(on_progress, "Measuring the noise")
+        self._powers.fill(on_progress, "Measuring the noise", in_order=False)
 
     def at(self, times: np.ndarray, frequencies: np.ndarray) -> Iterator[np.ndarray]:
         """(time, frequency) for each channel: at rising times in samples, and cycles a sample."""
@@ -75,7 +75,7 @@ class BandPowers(View):
         gains = np.array([peak_gain(channel) for channel in samples.T])
         with worker_threads():
             spectra = self.stft.analyse(samples / gains)[:, 1:-1]
-        powers = np.array([without_tones(abs(spectrum) ** 2) for spectrum in spectra])
+        powers = np.array(parallel_map(lambda spectrum: without_tones(abs(spectrum) ** 2), spectra))
         bands = np.add.reduceat(powers, self._edges[:-1], axis=2) / np.diff(self._edges)
         bands *= gains[:, None, None] ** 2
         bands *= np.array([self._is_recorded(channel) for channel in source.T])[..., None]

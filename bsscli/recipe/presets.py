@@ -85,6 +85,19 @@ def warm_start_for(chosen: Stage, iterations: int) -> Stage:
     )
 
 
+def refining_stage(stft: Stft, sample_rate: int, update: str, iterations: int) -> Stage:
+    """Each source's own local power as its variance, for filters that are roughly right."""
+    return Stage(
+        name=f"refining at {1000 * stft.window / sample_rate:.0f} ms",
+        algo="local",
+        model=LocalPower,
+        params={"reach": local_reach(stft, sample_rate)},
+        stft=stft,
+        update=update,
+        iterations=iterations,
+    )
+
+
 def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: int) -> list[Stage]:
     """Tell the sources apart on the lowest rung, then refine the filters on each one above."""
     chosen = chosen_stage(method, ladder[0], "ip2", MODEL_ITERATIONS)
@@ -93,18 +106,6 @@ def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: i
     for stft in ladder[1:] or ladder:
         seconds = stft.window / sample_rate
         can_reorder = seconds < LONG_WINDOW and stft.frames(length) >= MIN_FRAMES
-        stages.append(
-            Stage(
-                name=f"refining at {1000 * seconds:.0f} ms",
-                algo="local",
-                model=LocalPower,
-                params={"reach": local_reach(stft, sample_rate)},
-                stft=stft,
-                update=chosen.update,
-                iterations=REFINING_ITERATIONS,
-                band="occupied",
-                reorder=can_reorder,
-                blend=not can_reorder,
-            )
-        )
+        stage = refining_stage(stft, sample_rate, chosen.update, REFINING_ITERATIONS)
+        stages.append(replace(stage, band="occupied", reorder=can_reorder, blend=not can_reorder))
     return stages

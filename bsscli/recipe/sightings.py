@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.stft import Stft, quick_size
+from bsscli.kernels.threads import parallel_stream
 from bsscli.methods.spatial.hermitian import pack, unpack
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recording import Recording
@@ -42,16 +43,20 @@ def find_sightings(
     stft = Stft(window, window // 2, window)
     channels = np.linspace(0, recording.channels - 1, min(recording.channels, MOST_CHANNELS))
     half_look = LOOK_FRAMES // 2 * stft.hop
-    signatures, moments, echoes = [], [], []
-    for start in range(0, max(1, recording.length - half_look), LOOKS_AT_ONCE * half_look):
+    starts = range(0, max(1, recording.length - half_look), LOOKS_AT_ONCE * half_look)
+
+    def look_from(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         stop = min(start + (LOOKS_AT_ONCE + 1) * half_look + stft.hop, recording.length)
         samples = recording.read(start, stop)[:, channels.astype(int)]
         frames, echo = _frame_signatures(stft.analyse_inside(samples))
         members = _agreeing_frames(frames, per_look)
-        signatures.append(frames[members].mean(axis=2))
-        moments.append(start + (members + 1) * stft.hop)
-        echoes.append(echo)
-        on_progress("Listening for sources", stop, recording.length)
+        return frames[members].mean(axis=2), start + (members + 1) * stft.hop, echo
+
+    found = []
+    for looks in parallel_stream(look_from, starts, at_once=2):
+        found.append(looks)
+        on_progress("Listening for sources", len(found), len(starts))
+    signatures, moments, echoes = zip(*found, strict=True)
     whitened = _whitened(np.concatenate(signatures), np.sum(echoes, axis=0))
     weights = _trace(whitened)
     whitened = _directional_part(whitened)

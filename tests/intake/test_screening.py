@@ -2,6 +2,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scenes import babble
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, istft, sosfilt, stft
 from separating import RATE, delay, examine, rounded, scene
@@ -10,6 +11,7 @@ from takes import write_take
 
 from bsscli import InputError
 from bsscli.audio.metadata import Metadata
+from bsscli.intake.derived import find_processed
 from bsscli.options import Options
 from bsscli.pipeline.inspecting import inspect
 from bsscli.recording import ArrayRecording
@@ -53,6 +55,17 @@ MISFITS = {
     "noise": (hiss, "shares no sound"),
     "noisy microphone": (lambda x: x[:, 0] + hiss(x), "is drowned"),
 }
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("spacing", [0.03, 0.06])
+def test_the_middle_microphone_of_an_array_with_no_echo_is_no_mix(spacing, seed):
+    rng = np.random.default_rng(seed)
+    spectra = np.fft.rfft([babble(rng, 6 * RATE, RATE) for _ in range(3)])
+    delays = np.outer([-0.9, 0.1, 0.7], [-1, 0, 1]) * spacing / 343  # (source, microphone)
+    turns = np.exp(-2j * np.pi * delays[..., None] * np.fft.rfftfreq(6 * RATE, 1 / RATE))
+    mixture = np.fft.irfft((spectra[:, None] * turns).sum(axis=0)).T
+    assert find_processed(mixture / mixture.std(), RATE) == []
 
 
 @pytest.mark.parametrize("kind", MISFITS)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bsscli.kernels import likelihood, matrices
+from bsscli.kernels.banding import Bands
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix, to_blocks
 from bsscli.kernels.filtering import filter_spectra
@@ -119,3 +120,16 @@ def test_filtering(outputs, channels, bins):
     filters, x = complex_noise(outputs, channels, bins), complex_noise(channels, 90, bins)
     expected = np.einsum("nmf,mtf->ntf", filters, x)
     np.testing.assert_allclose(filter_spectra(filters, x), expected, atol=3e-5)
+
+
+def test_bands():
+    rng = np.random.default_rng(0)
+    weights = rng.random((4, 45)) * (
+        abs(np.arange(45) - [[0], [9], [25], [44]]) < [[1], [8], [14], [6]]
+    )
+    whole, part = complex_noise(2, 6, 45).astype(np.complex64)
+    gains, bands = rng.normal(size=(2, 6, 4)), Bands(weights)
+    expected = abs(np.array([whole, whole - part, part])) ** 2 @ weights.T
+    np.testing.assert_allclose(bands.powers(whole, part), expected, rtol=1e-5)
+    expected = (gains @ weights * [whole, part]).sum(axis=0)
+    np.testing.assert_allclose(bands.mixed(whole, part, gains), expected, atol=1e-5)

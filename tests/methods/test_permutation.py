@@ -85,10 +85,7 @@ RESPONSES = {
 
 @pytest.mark.parametrize("response", RESPONSES)
 @pytest.mark.parametrize("swapped_from", [3300, np.inf])
-def test_direction_decides_whatever_the_microphones_own_phase(response, swapped_from, request):
-    if (response, swapped_from) == ("two all-passes", 3300):
-        reason = "a phase response this steep still hides a swapped block"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_direction_decides_whatever_the_microphones_own_phase(response, swapped_from):
     cues = planted_cues((-1e-4, 1.5e-4))
     cues = Cues(cues.envelopes, cues.phasors * RESPONSES[response][:, None, None], BIN_HERTZ)
     planted = np.where(HERTZ[:, None] < swapped_from, [0, 1], [1, 0])

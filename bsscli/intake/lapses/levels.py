@@ -8,6 +8,7 @@ import numpy as np
 from bsscli.dsp.spans import find_runs, merged_spans
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.dsp.views import Decimated, block_length
+from bsscli.kernels.threads import parallel_stream
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording, read_padded
 
@@ -91,15 +92,19 @@ def measure_levels(recording: Recording, on_progress: OnProgress) -> Levels:
     decibels = np.empty((coarse.channels, len(edges), frames), np.float32)
     flats: list[list[range]] = [[] for _ in range(coarse.channels)]
     step = max(block_length(2 * coarse.channels) // stft.hop, 1)
-    for first in range(0, frames, step):
+
+    def measure_block(first: int) -> tuple[int, list[list[range]]]:
         block = range(first, min(first + step, frames))
         samples = _read_frames(coarse, stft, block)
         powers = np.add.reduceat(abs(stft.analyse_inside(samples)) ** 2, edges, axis=2)
         powers = powers.swapaxes(1, 2) / (TAPER_POWER * window / 2) + FAINTEST
         decibels[..., block.start : block.stop] = 10 * np.log10(powers)
-        for found, signal in zip(flats, samples.T, strict=True):
-            found += _flat_runs(signal, first * stft.hop, coarse)
-        on_progress("Looking for gaps and bumps", block.stop, frames)
+        return block.stop, [_flat_runs(signal, first * stft.hop, coarse) for signal in samples.T]
+
+    for done, runs in parallel_stream(measure_block, range(0, frames, step)):
+        for found, more in zip(flats, runs, strict=True):
+            found += more
+        on_progress("Looking for gaps and bumps", done, frames)
     return Levels(coarse, stft, decibels, [merged_spans(found) for found in flats])
 
 

@@ -1,10 +1,12 @@
 """Single bins: each takes the order in which its envelopes best match those of the bins around."""
 
+from functools import partial
 from itertools import permutations
 
 import numpy as np
 
 from bsscli.kernels.smoothing import sum_of_neighbours
+from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.permutation.cues import Cues, unit
 
 PASSES = 2
@@ -20,15 +22,23 @@ def order_bins(cues: Cues) -> np.ndarray:
     order = np.tile(np.arange(sources), (bins, 1))
     inertia = EVIDENCE / np.sqrt(frames) * np.eye(sources)
     for _ in range(PASSES):
-        envelopes = cues.reordered(order).envelopes
-        expected = np.tile(WHOLE_SPECTRUM_WEIGHT * unit(envelopes.sum(axis=0)), (bins, 1, 1))
-        for hertz in REACHES_HERTZ:
-            reach = max(3, round(hertz / cues.bin_hertz))
-            expected += unit(
-                sum_of_neighbours(envelopes.reshape(bins, -1), reach).reshape(expected.shape)
-            )
-        order = best_orders(expected @ cues.envelopes.swapaxes(1, 2) + inertia)
+        order = best_orders(_agreement(cues, order) + inertia)
     return order
+
+
+def _agreement(cues: Cues, order: np.ndarray) -> np.ndarray:
+    """(bin, place, output): how well each output matches what the bins around have in each place."""
+    envelopes = cues.reordered(order).envelopes
+    bins, sources, frames = envelopes.shape
+    overall = WHOLE_SPECTRUM_WEIGHT * unit(envelopes.sum(axis=0))
+    reaches = [max(3, round(hertz / cues.bin_hertz)) for hertz in REACHES_HERTZ]
+    sums = parallel_map(partial(sum_of_neighbours, envelopes.reshape(bins, -1)), reaches)
+
+    def agreement_in(band: slice) -> np.ndarray:
+        expected = overall + sum(unit(each[band].reshape(-1, sources, frames)) for each in sums)
+        return expected @ cues.envelopes[band].swapaxes(1, 2)
+
+    return np.concatenate(parallel_map(agreement_in, pieces(bins, sources * frames)))
 
 
 def best_orders(scores: np.ndarray) -> np.ndarray:

@@ -9,10 +9,11 @@ of two sources over every run of bands is scored by two cues:
   `responses` first removes what the microphones themselves add to the phases.
 """
 
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
+from bsscli.kernels.threads import parallel_map
 from bsscli.methods.permutation.cues import Cues, unit
 from bsscli.methods.permutation.responses import without_responses
 
@@ -97,15 +98,14 @@ def _delay_support(cues: Cues, edges: np.ndarray) -> np.ndarray:
     weights = concentration.clip(max=MAX_CONCENTRATION) * cues.bin_hertz / INDEPENDENT_HERTZ / pairs
 
     size = 1 << (8 * bins).bit_length()  # delays in steps of about 1/8 cycle of the top bin
-    support = []
-    for pair in range(pairs):
-        correlation = np.fft.ifft(phasors[:, :, pair], size, axis=0).real.max(axis=1)
+    circle = np.exp(2j * np.pi * np.arange(size) / size).astype(np.complex64)
+
+    def support_of(pair: int) -> list[np.ndarray]:
+        own = phasors[:, :, pair].astype(np.complex64)
+        correlation = np.fft.irfft(own.T, size, norm="ortho").max(axis=0)
         delays = np.argsort(-correlation)[:DELAYS]
-        turns = np.exp(2j * np.pi * np.arange(size) / size)[
-            np.outer(np.arange(bins), delays) % size
-        ]
-        bands = zip(
-            np.split(phasors[:, :, pair], edges[1:-1]), np.split(turns, edges[1:-1]), strict=True
-        )
-        support.append([(phases.T @ turn).real for phases, turn in bands])
-    return (np.stack(support, axis=2) * weights[:, None, :, None]).astype(np.float32)
+        turns = circle[np.outer(np.arange(bins), delays) & (size - 1)]
+        return [(own[low:high].T @ turns[low:high]).real for low, high in pairwise(edges)]
+
+    support = np.stack(parallel_map(support_of, range(pairs)), axis=2)
+    return (support * weights[:, None, :, None]).astype(np.float32)

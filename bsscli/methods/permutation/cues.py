@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.engine import Engine
 
 MAX_MICROPHONES = 4  # whose pairs give the direction; more add time and little else
@@ -24,11 +25,16 @@ def measure_cues(engine: Engine, bin_hertz: float) -> Cues:
     engine.demix()
     mixing = engine.mixture.projection_back(engine.rows)  # (channel, source, bin)
 
-    shares = np.sqrt(engine.power[: engine.sources])
-    shares *= np.linalg.norm(mixing, axis=0)[:, None].astype(np.float32)
-    shares /= shares.sum(axis=0)
-    shares -= shares.mean(axis=1, keepdims=True)
-    envelopes = unit(np.ascontiguousarray(shares.transpose(2, 0, 1)))
+    sizes = np.linalg.norm(mixing, axis=0)[:, None].astype(np.float32)
+    envelopes = np.empty((engine.mixture.bins, engine.sources, engine.mixture.frames), np.float32)
+
+    def fill(band: slice) -> None:
+        shares = np.sqrt(engine.power[: engine.sources, :, band]) * sizes[..., band]
+        shares /= shares.sum(axis=0)
+        shares -= shares.mean(axis=1, keepdims=True)
+        envelopes[band] = unit(shares.transpose(2, 0, 1))
+
+    parallel_map(fill, pieces(len(envelopes), envelopes[0].size, multiple_of=16))
 
     spread = np.linspace(0, len(mixing) - 1, min(len(mixing), MAX_MICROPHONES)).astype(int)
     first, second = (spread[ends] for ends in np.triu_indices(len(spread), 1))
@@ -38,4 +44,4 @@ def measure_cues(engine: Engine, bin_hertz: float) -> Cues:
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Scaled to length 1 along the last axis."""
-    return vectors / np.sqrt(np.einsum("...t,...t->...", vectors, vectors) + 1e-20)[..., None]
+    return vectors * (np.einsum("...t,...t->...", vectors, vectors) + 1e-20)[..., None] ** -0.5

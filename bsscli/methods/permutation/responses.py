@@ -10,28 +10,37 @@ import numpy as np
 CORNERS_HERTZ = (150, 400, 1000, 2500)
 ORDERS = (-4, -2, -1, 1, 2, 4)  # of a filter, in quarter turns; an all-pass section gives 2
 EVIDENCE = 1.3  # times the fit of matched microphones, for a curve to be believed
-CHANCE = 3  # over the root of the number of bins: the fit that the best delay has by luck
+CHANCE = 3  # over the root of the number of bins: what a curve may gain by luck
+SMOOTH_HERTZ = 8  # closer bins are averaged, since the curves hardly differ there
 
 
 def without_responses(phasors: np.ndarray, bin_hertz: float) -> np.ndarray:
     """`phasors` is (bin, source, microphone pair), with the sources in any order in each bin."""
     bins, sources, _ = phasors.shape
-    hertz = np.arange(bins) * bin_hertz
+    hertz = np.arange(bins, dtype=np.float32) * np.float32(bin_hertz)
     curves = [order * np.arctan2(corner, hertz) for order in ORDERS for corner in CORNERS_HERTZ]
-    phases = np.array([np.zeros(bins), *curves])  # (curve, bin)
+    phases = np.array([0 * hertz, *curves])  # (curve, bin)
 
     # The product over the sources does not depend on their order, and is a pure delay too.
-    product = phasors.prod(axis=1).T  # (pair, bin)
-    fits = abs(_by_delay(product[:, None] * np.exp(-1j * sources * phases))).max(axis=2)
-    fits[:, 0] = EVIDENCE * fits[:, 0] + CHANCE / np.sqrt(bins)
-    matched = phasors * np.exp(-1j * phases[fits.argmax(axis=1)]).T[:, None]
+    step = max(round(SMOOTH_HERTZ / bin_hertz), 1)
+    product = np.add.reduceat(phasors.prod(axis=1), np.arange(0, bins, step)).T / step
+    turns = _turns(-sources * phases[:, ::step])
+    fits = abs(_by_delay(product[:, None] * turns)).max(axis=2)  # (pair, curve)
+    fits[:, 0] = np.maximum(EVIDENCE * fits[:, 0], fits[:, 0] + CHANCE / np.sqrt(bins))
+    matched = phasors * _turns(-phases[fits.argmax(axis=1)]).T[:, None]
 
     correlations = _by_delay(matched.T)  # (pair, source, delay)
     is_reversed = (correlations.max(axis=2) + correlations.min(axis=2)).sum(axis=1) < 0
     return np.where(is_reversed, -matched, matched)
 
 
+def _turns(phases: np.ndarray) -> np.ndarray:
+    return np.cos(phases) + 1j * np.sin(phases)  # NumPy's complex exp has no SIMD
+
+
 def _by_delay(phasors: np.ndarray) -> np.ndarray:
     """How well each delay fits the bins of the last axis, from -1 to 1."""
     size = 1 << (4 * phasors.shape[-1]).bit_length()
-    return np.fft.irfft(phasors.astype(np.complex64), size) * (size / 2 / phasors.shape[-1])
+    return np.fft.irfft(phasors.astype(np.complex64), size, norm="forward") / (
+        2 * phasors.shape[-1]
+    )

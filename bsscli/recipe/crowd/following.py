@@ -78,9 +78,8 @@ def _held_out_gain(model: SpatialModel, spectra: np.ndarray) -> float:
     gain = 0.0
     for half, mixture, own, other in zip(halves, mixtures, steps, steps[::-1], strict=True):
         learnt = hermitian.normalised(other.scatter + TEST_MEMORY * covariances)
-        gain += (own.cost - expect(half, AngularMixture(learnt, mixture.priors)).cost) * half.shape[
-            1
-        ]
+        cost = expect(half, AngularMixture(learnt, mixture.priors)).cost
+        gain += (own.cost - cost) * half.shape[1]
     return gain / spectra.shape[1]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bsscli.dsp.changing import ChangingSeparator
 from bsscli.dsp.filters import FixedFilters
-from bsscli.dsp.processors import Place, Processed, Separator
+from bsscli.dsp.processors import Processed, Separator, all_at
 from bsscli.dsp.stft import quick_size
 from bsscli.methods.mixture import outputs_for
 from bsscli.progress import OnProgress, ignore_progress
@@ -96,7 +96,7 @@ class Tracker:
         method = self._gliding_method(len(samples)) if stretch.glides else self.method
         # Even a still stretch may hold the start of the change that ends it.
         filters, stages = self._fit_filters(samples, method, True, ignore_progress)
-        stems = filters.heard_at(self._places()).process(samples, 0)
+        stems = filters.heard_at(all_at(self.reference, filters)).process(samples, 0)
         if stretch.glides:
             filters = follow(filters, self.mixture, span, self.reference)
         return filters, stems, stages
@@ -149,8 +149,5 @@ class Tracker:
             cut - min(reach, len(before.span) // 3), cut + min(reach, len(after.span) // 3)
         )
 
-    def _places(self) -> list[Place]:
-        return [Place(source, self.reference) for source in range(self.sources)]
-
     def _stems(self, filters: FixedFilters) -> Recording:
-        return Processed(self.mixture, filters.heard_at(self._places()))
+        return Processed(self.mixture, filters.heard_at(all_at(self.reference, filters)))

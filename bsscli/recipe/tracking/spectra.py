@@ -6,6 +6,7 @@ import numpy as np
 
 from bsscli.dsp.stft import Stft
 from bsscli.dsp.views import block_length
+from bsscli.kernels.threads import parallel_stream
 from bsscli.recording import Recording, read_padded
 
 
@@ -19,10 +20,13 @@ def spectra_in_blocks(
     unit, margin = group * stft.hop, (stft.window - stft.hop) // 2
     end = span.start + -(-len(span) // unit) * unit
     step = block_length(recording.channels, unit)
-    for first in range(span.start, end, step):
+
+    def analyse(first: int) -> np.ndarray:
         last = min(first + step, end) - stft.hop + stft.window
         samples = read_padded(recording, first - margin, last - margin)
-        yield stft.analyse_inside(samples)[..., bins].copy()
+        return stft.analyse_inside(samples)[..., bins].copy()
+
+    return parallel_stream(analyse, range(span.start, end, step), at_once=2)
 
 
 def spectra_of(
