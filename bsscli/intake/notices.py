@@ -54,6 +54,9 @@ def about_lapses(microphones: Microphones, lapses: list[Lapses], sample_rate: in
         if own.bumps:
             times = _times(own.bumps, microphones.offsets[index], sample_rate)
             clauses.setdefault(f"A bump, gust or crackle on {{}} {times}", []).append(index)
+        if own.glitches:
+            times = _times(own.glitches, microphones.offsets[index], sample_rate)
+            clauses.setdefault(f"A glitch, dip or gust on {{}} {times}", []).append(index)
     for clause, indices in clauses.items():
         yield (
             f"{clause.format(microphones.name(*indices))}. Those moments were kept out of the fit, "

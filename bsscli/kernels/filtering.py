@@ -19,7 +19,7 @@ def filter_spectra(filters: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     outputs = np.empty((count, *spectra.shape[1:]), np.complex64)
 
     def fill(strip: slice) -> None:
-        blocks = max(CACHED_GAINS // (count * channels * LANES), 4)
+        blocks = max(CACHED_GAINS // (count * channels * LANES or 1), 4)
         room = scratch(np.complex64, blocks, count, channels)
         _filter(filters, spectra, strip.start, strip.stop, room, outputs)
 

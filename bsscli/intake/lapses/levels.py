@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bsscli.dsp.spans import find_runs, merged_spans
+from bsscli.dsp.spans import cut, find_runs, merged_spans
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.dsp.views import Decimated, block_length
+from bsscli.intake.lapses.unison import Unison
 from bsscli.kernels.threads import parallel_stream
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording, read_padded
@@ -21,6 +22,7 @@ PEAK_HEADROOM = 12  # dB: the most by which the loudest hundredth is above the l
 SHORTEST_FLAT = 0.003  # seconds of one value, on end
 CLIPPED_LEVEL = 0.5  # of the RMS; a flat run further from zero is clipping
 FAINTEST = 1e-12  # of the mean power
+SAMPLE_RUNS, SAMPLE_RUN = 24, 16  # and the frames in each
 TAPER_POWER = 3 / 8  # of a Hann window
 
 
@@ -32,6 +34,7 @@ class Levels:
     stft: Stft
     decibels: np.ndarray  # (channel, band, frame)
     flats: list[list[range]]  # for each channel, the samples at which it stands still
+    shares_out: np.ndarray  # (channel, frame), as `Unison` gives them
 
     @cached_property
     def loud(self) -> np.ndarray:
@@ -90,13 +93,17 @@ def measure_levels(recording: Recording, on_progress: OnProgress) -> Levels:
     edges = _first_bins(stft, coarse.sample_rate)
     frames = max(coarse.length // stft.hop - 1, 1)
     decibels = np.empty((coarse.channels, len(edges), frames), np.float32)
+    unison = Unison(_sample(coarse, stft, frames), coarse.sample_rate / window)
+    shares_out = np.empty((coarse.channels, frames), np.float32)
     flats: list[list[range]] = [[] for _ in range(coarse.channels)]
     step = max(block_length(2 * coarse.channels) // stft.hop, 1)
 
     def measure_block(first: int) -> tuple[int, list[list[range]]]:
         block = range(first, min(first + step, frames))
         samples = _read_frames(coarse, stft, block)
-        powers = np.add.reduceat(abs(stft.analyse_inside(samples)) ** 2, edges, axis=2)
+        spectra = stft.analyse_inside(samples)
+        shares_out[:, block.start : block.stop] = unison.shares_out(spectra)
+        powers = np.add.reduceat(abs(spectra) ** 2, edges, axis=2)
         powers = powers.swapaxes(1, 2) / (TAPER_POWER * window / 2) + FAINTEST
         decibels[..., block.start : block.stop] = 10 * np.log10(powers)
         return block.stop, [_flat_runs(signal, first * stft.hop, coarse) for signal in samples.T]
@@ -105,7 +112,7 @@ def measure_levels(recording: Recording, on_progress: OnProgress) -> Levels:
         for found, more in zip(flats, runs, strict=True):
             found += more
         on_progress("Looking for gaps and bumps", done, frames)
-    return Levels(coarse, stft, decibels, [merged_spans(found) for found in flats])
+    return Levels(coarse, stft, decibels, [merged_spans(found) for found in flats], shares_out)
 
 
 def loudest_other(levels: np.ndarray) -> np.ndarray:
@@ -118,6 +125,13 @@ def neighbours(values: np.ndarray) -> np.ndarray:
     """The frames before, at and after each frame of the last axis, along a new first axis."""
     padded = np.concatenate([values[..., :1], values, values[..., -1:]], axis=-1)
     return np.stack([padded[..., :-2], values, padded[..., 2:]])
+
+
+def _sample(recording: Recording, stft: Stft, frames: int) -> np.ndarray:
+    """The spectra of short runs of frames from all over the recording."""
+    runs = cut([range(frames)], SAMPLE_RUN)
+    chosen = runs[:: -(-len(runs) // SAMPLE_RUNS)]
+    return np.hstack([stft.analyse_inside(_read_frames(recording, stft, run)) for run in chosen])
 
 
 def _first_bins(stft: Stft, sample_rate: int) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 CORNERS_HERTZ = (150, 400, 1000, 2500)
 ORDERS = (-4, -2, -1, 1, 2, 4)  # of a filter, in quarter turns; an all-pass section gives 2
 EVIDENCE = 1.3  # times the fit of matched microphones, for a curve to be believed
-CHANCE = 3  # over the root of the number of bins: what a curve may gain by luck
+CHANCE = 2  # over the root of the number of bins: what a curve may gain by luck
 SMOOTH_HERTZ = 8  # closer bins are averaged, since the curves hardly differ there
 
 
