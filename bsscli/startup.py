@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 # Options of glibc's `mallopt`, and what they are set to.
-TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+TRIM_THRESHOLD, MMAP_THRESHOLD, ARENA_MAX = -1, -3, -8
 KEPT_BYTES, LARGEST_REUSED = 2**26, 2**25
 
 
@@ -21,3 +21,4 @@ def tune_process() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(TRIM_THRESHOLD, KEPT_BYTES)
             mallopt(MMAP_THRESHOLD, LARGEST_REUSED)
+            mallopt(ARENA_MAX, 1)  # or each thread would keep memory of its own

@@ -20,6 +20,8 @@ LOUDER = 1.5  # all stems'
 LOST = 0.3  # what is in no stem
 PART_CROSSTALK = 0.09
 MASKED_CROSSTALK = 0.2  # masks give two stems the same phase wherever both sound
+COINCIDENCE = 0.022
+SOME_CROSSTALK = 0.4  # of the limit; players who keep time coincide too, but share no phase
 QUIET_PART = 0.1  # of the mean part's energy; what happens in a quieter one hardly matters
 
 
@@ -58,7 +60,7 @@ def overall_crosstalk(parts: Sequence[Part]) -> float | None:
     """None if there is one stem, or too little of them to tell."""
     if len(parts[0].energies) < 2 or sum(part.duration for part in parts) < SHORTEST_SECONDS:
         return None
-    return sum((part.sharing for part in parts[1:]), parts[0].sharing).crosstalk
+    return _overall(parts).crosstalk
 
 
 def find_symptom(parts: Sequence[Part], *, is_masked: bool = False) -> Symptom | None:
@@ -83,10 +85,16 @@ def find_symptom(parts: Sequence[Part], *, is_masked: bool = False) -> Symptom |
     if crosstalk > high:
         text = f"the stems still share sound (crosstalk {crosstalk:.3f}; over {high} is high)"
         return Symptom("shared", text)
+    if crosstalk > high * SOME_CROSSTALK and _overall(parts).coincidence > COINCIDENCE:
+        return Symptom("shared", "the stems rise and fall together, so they still share sound")
     telling = [part for part in loud if part.duration >= SHORTEST_SECONDS]
     if sharing := [part for part in telling if part.sharing.audible_crosstalk > part_high]:
         return _located("partly", "the stems share sound", sharing, loud)
     return None
+
+
+def _overall(parts: Sequence[Part]) -> Sharing:
+    return sum((part.sharing for part in parts[1:]), parts[0].sharing)
 
 
 def _located(kind: Kind, text: str, bad: list[Part], parts: list[Part]) -> Symptom:

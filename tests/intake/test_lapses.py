@@ -75,6 +75,42 @@ def test_a_lapse_is_named_and_silenced_on_all_channels(kind, microphones, channe
     assert not intake.mixture.read(part.start + third, part.stop - third).any()
 
 
+GLITCHES = {
+    "dip": lambda x: 0.2 * x,
+    "loose contact": lambda x: -x,
+    "stuck buffer": lambda x: np.resize(x[:800], len(x)),
+    "another moment": lambda x: x[::-1],
+}
+
+
+@pytest.mark.parametrize("kind", GLITCHES)
+@pytest.mark.parametrize("microphones", [2, 3])
+def test_a_channel_that_is_out_of_step_at_an_ordinary_level_does_not_steer_the_fit(
+    kind, microphones
+):
+    room, part = array(microphones), slice(3 * RATE, 4 * RATE)
+    mixture = room.mixture.copy()
+    mixture[part, 1] = GLITCHES[kind](mixture[part, 1])
+    holes = examine(mixture).mixture.holes
+    assert part.start - 0.4 * RATE < holes[0].start < holes[-1].stop < part.stop + 0.4 * RATE
+    rest = np.r_[: 2 * RATE, 5 * RATE : SECONDS * RATE]
+    clean, result = (separate(x, sources=2) for x in (room.mixture, mixture))
+    assert (
+        sdr(result.sources[rest], room.references[rest])
+        > sdr(clean.sources[rest], room.references[rest]) - 3
+    )
+    assert_close(separate(mixture, images=True).images.sum(axis=1), mixture)
+
+
+@pytest.mark.parametrize("spacing", [0.03, 0.08, 0.2])
+@pytest.mark.parametrize("t60", [0.03, 0.3])
+def test_a_brief_talker_from_the_other_side_is_in_step(spacing, t60):
+    images = scene(seconds=SECONDS, spacing=spacing, t60=t60).images
+    is_second = np.arange(len(images)) // RATE == 3
+    mixture = np.where(is_second[:, None], images[:, 1], images[:, 0])
+    assert not examine(mixture + 1e-4 * noise(mixture, RATE)).mixture.holes
+
+
 def test_a_gust_on_every_microphone_is_found():
     mixture, _ = spoilt(array().mixture, "gust", slice(None))
     assert any(hole.start < 3.5 * RATE < hole.stop for hole in examine(mixture).mixture.holes)

@@ -24,6 +24,11 @@ from bsscli.audio.metadata.flac import read_flac_metadata
 from bsscli.audio.raw import FileView, Readable
 
 _UNKNOWN_LENGTH = 2**63 - 1
+# These are read at once as they lie. Others libsndfile converts, a few kilobytes at a time.
+_AS_STORED: dict[str, tuple[type, float]] = {
+    "PCM_16": (np.int16, 2.0**-15),
+    "FLOAT": (np.float32, 1),
+}
 _PLAIN_SUBTYPES = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
@@ -68,8 +73,10 @@ class _Decoder:
         self._position: int | None = 0
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        block = np.empty((stop - start, self.channels))
-        return block[: self.read_into(block, start) or 0]
+        dtype, scale = _AS_STORED.get(self.sound.subtype, (float, 1.0))
+        block = np.empty((stop - start, self.channels), dtype)
+        block = block[: self.read_into(block, start) or 0]
+        return block if dtype is float else np.multiply(block, scale, dtype=float)
 
     def read_into(self, block: np.ndarray, start: int) -> int | None:
         """How many samples were read, or None if damage stopped the decoder."""

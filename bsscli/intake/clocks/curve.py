@@ -63,6 +63,8 @@ class LagCurve:
             near = pairs[pairs.distances <= max(reach, pairs.distances.min())]
             witnesses = pairs[pairs.distances <= np.clip(reach, REACHES[1], REACHES[2])]
             self._fit(near)
+            if self._drop_refuted(pairs[pairs.distances <= max(reach, REACHES[1])]):
+                self._fit(near)
             if self._find_jumps(witnesses):
                 self._fit(near)
 
@@ -146,6 +148,21 @@ class LagCurve:
                     break
             else:
                 return found
+
+    def _drop_refuted(self, pairs: Pairs) -> bool:
+        """Remove each jump that the pairs across it speak against. True if any.
+
+        Where near pairs happen to join two different talkers, their paths differ as if by a jump.
+        """
+        tolerance, errors = max(SMALLEST_JUMP, 6 * self.scatter), self.errors(pairs)
+        stays = np.ones(len(self.jump_times), bool)
+        for n, (time, size) in enumerate(zip(self.jump_times, self.jump_sizes, strict=True)):
+            across = (pairs.times[pairs.earlier] <= time) & (time < pairs.times[pairs.later])
+            with_it, without = (across & (abs(errors + e) < tolerance) for e in (0, size))
+            is_small = abs(size) < 2 * tolerance  # so that both would fit
+            stays[n] = is_small or pairs.weights[with_it].sum() >= pairs.weights[without].sum()
+        self.jump_times, self.jump_sizes = self.jump_times[stays], self.jump_sizes[stays]
+        return not stays.all()
 
     def _add_jump(self, time: float, size: float) -> None:
         at = np.searchsorted(self.jump_times, time)

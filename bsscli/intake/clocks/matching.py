@@ -11,6 +11,7 @@ import numpy as np
 from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import quick_size
 from bsscli.intake.clocks.sketch import POWER, RATE, Sketch
+from bsscli.kernels.threads import parallel_stream
 
 WIDE_PROBES = 24  # that are looked for in the whole of the other file
 WIDE_PROBE = 4 * RATE
@@ -145,19 +146,20 @@ def _peaks(sketch: Sketch, probes: list[range], other: Sketch, places: range) ->
     size = quick_size(min(longest + len(places) + 2 * cell, LONGEST_FFT), at_least=True)
     step = (size - longest - DECIMATION) // cell * cell
     band = size // DECIMATION
-    spectra = np.array([np.fft.rfft(sketch.read(p.start, p.stop), size)[:band] for p in probes])
+    spectra = np.array(
+        [np.fft.rfft(sketch.read(p.start, p.stop), size, norm="ortho")[:band] for p in probes]
+    )
     spectra = spectra.conj() / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-20)
 
     # Measured on unrelated sound: the highest peak grows with the logarithm of the places tried.
     luckiest = 4 + 1.3 * np.log(len(places) / DECIMATION)
-    chance = np.full(len(probes), luckiest * POWER)
-    found = []
-    for start in places[::step]:
+
+    def search(start: int) -> tuple[np.ndarray, ...]:
         stretch = np.fft.rfft(other.read(start, start + size), norm="ortho")[:band]
         # Positive frequencies alone give the envelope, which ignores polarity and phase.
-        envelope = np.fft.ifft(spectra * stretch, norm="forward")[:, : step // DECIMATION + 1]
-        power = envelope.real**2 + envelope.imag**2
-        chance = np.maximum(chance, luckiest * power.mean(axis=1))
+        envelope = np.fft.ifft(spectra * stretch, norm="ortho")[:, : step // DECIMATION + 1]
+        power = band * abs(envelope) ** 2
+        chance = luckiest * np.maximum(power.mean(axis=1), POWER)
         # A peak may fall between two values.
         cells = (power[:, :-1] + power[:, 1:]).reshape(len(probes), -1, CELL)
         heights = cells.max(axis=2)
@@ -165,9 +167,11 @@ def _peaks(sketch: Sketch, probes: list[range], other: Sketch, places: range) ->
         is_peak = heights > np.maximum(np.maximum(around[:, :-2], around[:, 2:]), chance[:, None])
         rows, columns = np.nonzero(is_peak)
         at = start + columns * cell + DECIMATION * cells[rows, columns].argmax(axis=1)
-        found.append((rows, at, heights[rows, columns]))
+        return rows, at, heights[rows, columns], chance[None]
 
-    rows, at, heights = map(np.concatenate, zip(*found, strict=True))
+    found = parallel_stream(search, places[::step])
+    rows, at, heights, chances = map(np.concatenate, zip(*found, strict=True))
+    chance = chances.max(axis=0)
     middles = np.array([(probe.start + probe.stop) // 2 for probe in probes])
     starts = np.array([probe.start for probe in probes])
     peaks = Matches(middles[rows], at - starts[rows], heights / chance[rows])

@@ -15,6 +15,7 @@ import numpy as np
 from bsscli.dsp.stft import Stft
 from bsscli.intake.clocks.matching import WIDE_PROBE, Matches, stride
 from bsscli.intake.clocks.sketch import RATE, Sketch
+from bsscli.kernels.threads import parallel_map
 
 STFT = Stft(window=1024, hop=512, fft_size=1024)
 FREQUENCIES = np.linspace(0, np.pi, STFT.bins, dtype=np.float32)  # radians a sample
@@ -85,10 +86,13 @@ class Signatures:
         earlier = np.concatenate([np.arange(count - gap) for gap in gaps])
         later = np.concatenate([np.arange(gap, count) for gap in gaps])
         delays, likenesses = np.empty((2, len(earlier)))
-        for first in range(0, len(earlier), BATCH):
+
+        def compare(first: int) -> None:
             batch = slice(first, first + BATCH)
             products = self.spectra[later[batch]] * self.spectra[earlier[batch]].conj()
             delays[batch], likenesses[batch] = _highest_peaks(products)
+
+        parallel_map(compare, range(0, len(earlier), BATCH))
         rebalancing = (self.balances[later] - self.balances[earlier]) / BALANCE_SPREAD
         likenesses /= np.sqrt(1 + rebalancing**4)
 
@@ -124,7 +128,7 @@ def frame_middles(stft: Stft, length: int) -> np.ndarray:
 def _highest_peaks(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The delay and height of each (pair, bin)'s correlation peak, between samples."""
     size = 2 * STFT.fft_size
-    correlations = np.fft.irfft(products, size)
+    correlations = np.fft.irfft(products, size, norm="ortho")
     delays = (_signed(correlations.argmax(axis=1), size) / 2).astype(np.float32)
     magnitudes, phases = abs(products), np.angle(products)
     for _ in range(2):  # Newton's method

@@ -4,7 +4,7 @@ import numpy as np
 
 from bsscli.dsp.processors import Processed
 from bsscli.dsp.resampling import Converted
-from bsscli.dsp.spool import Spool
+from bsscli.dsp.spool import Spool, Spooled
 from bsscli.dsp.stft import Stft
 from bsscli.dsp.views import View, block_length
 from bsscli.progress import OnProgress
@@ -26,17 +26,18 @@ class Sketch:
     """
 
     def __init__(self, recording: Recording, on_progress: OnProgress) -> None:
-        self._kept = Spool(Processed(Converted(_Summed(recording), RATE), _Whitener()))
-        self._kept.fill(on_progress, STAGE)
-        self.length = self._kept.length
+        kept = Spool(Processed(Converted(_Summed(recording), RATE), _Whitener()))
+        kept.fill(on_progress, STAGE)
+        self._whitened, self._plain = Spooled(kept, [0]), Spooled(kept, [1])
+        self.length = kept.length
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """(sample,), with silence outside the file."""
-        return read_padded(self._kept, start, stop)[:, 0].astype(np.float32)
+        return read_padded(self._whitened, start, stop)[:, 0].astype(np.float32)
 
     def level(self, start: int, stop: int) -> float:
         """In dB, as it was before whitening."""
-        return float(10 * np.log10(np.var(read_padded(self._kept, start, stop)[:, 1]) + 1e-30))
+        return float(10 * np.log10(np.var(read_padded(self._plain, start, stop)) + 1e-30))
 
 
 class _Summed(View):
@@ -49,8 +50,9 @@ class _Summed(View):
         step = block_length(self.recording.channels)
         for first in range(start, stop, step):
             block = self.recording.read(first, min(first + step, stop))
-            np.einsum("sc->s", block, out=total[first - start :][:step, 0])
-        total[~(abs(total) < LOUDEST)] = 0  # it is for the caller to refuse NaN and infinity
+            own = np.einsum("sc->s", block, out=total[first - start :][:step, 0])
+            if not -LOUDEST < own.min() <= own.max() < LOUDEST:
+                own[~(abs(own) < LOUDEST)] = 0  # it is for the caller to refuse NaN and infinity
         return total
 
 

@@ -7,7 +7,7 @@ curves: a free one could also explain away the jump in phase that a swap of sour
 
 import numpy as np
 
-CORNERS_HERTZ = (150, 400, 1000, 2500)
+CORNERS_HERTZ = (100, 250, 500, 900, 1400, 2200, 3500)
 ORDERS = (-4, -2, -1, 1, 2, 4)  # of a filter, in quarter turns; an all-pass section gives 2
 EVIDENCE = 1.3  # times the fit of matched microphones, for a curve to be believed
 CHANCE = 2  # over the root of the number of bins: what a curve may gain by luck
@@ -25,7 +25,9 @@ def without_responses(phasors: np.ndarray, bin_hertz: float) -> np.ndarray:
     step = max(round(SMOOTH_HERTZ / bin_hertz), 1)
     product = np.add.reduceat(phasors.prod(axis=1), np.arange(0, bins, step)).T / step
     turns = _turns(-sources * phases[:, ::step])
-    fits = abs(_by_delay(product[:, None] * turns)).max(axis=2)  # (pair, curve)
+    fits = _by_delay(product[:, None] * turns)
+    # A reversed polarity shows in it only if the sources are odd in number.
+    fits = (abs(fits) if sources % 2 else fits).max(axis=2)  # (pair, curve)
     fits[:, 0] = np.maximum(EVIDENCE * fits[:, 0], fits[:, 0] + CHANCE / np.sqrt(bins))
     matched = phasors * _turns(-phases[fits.argmax(axis=1)]).T[:, None]
 
