@@ -1,17 +1,21 @@
-"""bsscli's speed beside pyroomacoustics, ssspy and fast_bss_eval. Run it on an idle machine.
+"""bsscli's speed beside its peers' and an earlier version's. Run it on an idle machine.
 
 python benchmarks/speed.py
 python benchmarks/speed.py --parts algorithms --sources 2 --repeats 5
 """
 
 import argparse
+from pathlib import Path
 
 from markdown_table import markdown_table
-from timing import algorithms, commands, growth
+from timing import algorithms, arrays, commands, cores, growth, modes
 
 PARTS = {
-    "algorithms": lambda o: algorithms.rows(o.sources, o.iterations, o.repeats),
+    "algorithms": lambda o: algorithms.rows(o.sources, o.iterations, o.repeats, o.peers),
     "commands": lambda o: commands.rows(o.sources, o.batch, o.repeats),
+    "arrays": lambda o: arrays.rows(o.earlier, o.repeats),
+    "modes": lambda o: modes.rows(o.repeats),
+    "cores": lambda o: cores.rows(o.repeats),
     "growth": lambda o: growth.size_rows(o.repeats),
     "transport": lambda o: growth.transport_rows(o.repeats),
 }
@@ -22,9 +26,11 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
-    parser.add_argument("--sources", nargs="+", type=int, default=[2, 3, 4])
+    parser.add_argument("--sources", nargs="+", type=int, default=[2, 3])
     parser.add_argument("--iterations", type=int, default=100)
     parser.add_argument("--batch", type=int, default=20, help="files in the batch")
+    parser.add_argument("--peers", nargs="*", choices=["ssspy"], default=[], help="to add")
+    parser.add_argument("--earlier", type=Path, help="a checkout of another version")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     for part in options.parts:

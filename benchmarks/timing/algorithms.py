@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from cases import Case, judge, mixture_sdr
-from peers import PEERS, separate_with
+from peers import separate_with
 
 import bsscli
 from timing.clock import race, talkers
@@ -29,17 +29,21 @@ def theirs(case: Case, peer: str, algo: str, iterations: int) -> np.ndarray:
     return separate_with(peer, algo, case.mixture, WINDOW, case.mixture.shape[1], **settings)
 
 
-def rows(counts: list[int], iterations: int, repeats: int) -> Iterator[list[object]]:
+def rows(
+    counts: list[int], iterations: int, repeats: int, peers: list[str]
+) -> Iterator[list[object]]:
     yield ["Sources", "Program", "Seconds", "× pyroomacoustics", "Peak MB", "SDR gain, dB"]
     for count in counts:
-        yield from _rows_for(talkers(count), iterations, repeats)
+        yield from _rows_for(talkers(count), iterations, repeats, peers)
 
 
-def _rows_for(case: Case, iterations: int, repeats: int) -> Iterator[list[object]]:
+def _rows_for(
+    case: Case, iterations: int, repeats: int, peers: list[str]
+) -> Iterator[list[object]]:
     programs: dict[str, tuple[Callable[[int], np.ndarray], str]] = {
         f"bsscli {algo}": (partial(ours, case, algo), like) for algo, like in YARDSTICKS.items()
     }
-    for peer in PEERS:
+    for peer in ("pyroomacoustics", *peers):
         for algo, name in PEER_NAMES.items():
             programs[f"{peer} {name}"] = (partial(theirs, case, peer, algo), algo)
     megabytes = {name: _peak_megabytes(run) for name, (run, _) in programs.items()}

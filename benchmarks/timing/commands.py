@@ -19,10 +19,18 @@ BSSCLI = ("-m", "bsscli")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def python(*arguments: object, **environment: str) -> Callable[[], object]:
+def python(
+    *arguments: object, folder: Path | None = None, **environment: str
+) -> Callable[[], object]:
+    """Run in a checkout's `folder`, it imports that version of bsscli."""
     command = [sys.executable, *map(str, arguments)]
     return partial(
-        subprocess.run, command, check=True, capture_output=True, env=os.environ | environment
+        subprocess.run,
+        command,
+        check=True,
+        capture_output=True,
+        cwd=folder,
+        env=os.environ | environment,
     )
 
 
@@ -54,10 +62,6 @@ def rows(counts: list[int], batch_size: int, repeats: int) -> Iterator[list[obje
 
         helping, bare = python(*BSSCLI, "--help"), python("-c", "")
         yield compared("`bsscli --help`", helping, "Python doing nothing", bare, 3 * repeats)
-
-        first = (*separate, folder / f"{counts[0]}.wav")
-        compiling = python(*first, NUMBA_CACHE_DIR=str(folder / "empty cache"))
-        yield compared("The first run, which compiles", compiling, "Later runs", python(*first), 1)
 
         for index in range(batch_size):
             write_case(folder / "batch" / f"take {index}.wav", talkers(2))

@@ -5,30 +5,32 @@ from functools import partial
 
 import numpy as np
 
-import bsscli
+from bsscli.dsp.stft import Stft
+from bsscli.kernels.threads import worker_threads
+from bsscli.methods.engine import Engine
+from bsscli.methods.mixture import Mixture
 from bsscli.methods.transport import Transport
-from timing.algorithms import YARDSTICKS, ours
-from timing.clock import race, talkers
+from bsscli.methods.updates import pairwise_projection
+from bsscli.recipe.local_models import LocalPower
+from timing.clock import race
 
-# Seconds, channels and window: the usual problem, then each of them changed alone.
-SIZES = [
-    (10, 2, 4096),
-    *((seconds, 2, 4096) for seconds in (5, 20, 40)),
-    *((10, channels, 4096) for channels in (3, 4, 6)),
-    *((10, 2, window) for window in (1024, 16384)),
-]
-ITERATIONS = 20
+RATE, STFT = 16000, Stft(4096, 1024, 4096)
+SIZES = [(10, 2), (40, 2), *((10, channels) for channels in (4, 8, 16, 32))]  # seconds, channels
 
 
 def size_rows(repeats: int) -> Iterator[list[object]]:
-    yield ["Length, s", "Channels", "Window", *YARDSTICKS, "The default"]
-    for seconds, channels, window in SIZES:
-        case = talkers(channels, seconds)
-        rivals = {algo: partial(ours, case, algo, ITERATIONS, window) for algo in YARDSTICKS}
-        if window == SIZES[0][2]:  # the default chooses its own windows
-            rivals["default"] = partial(bsscli.separate, case.mixture, case.rate)
-        times = [f"{time:.2f}" for time in race(rivals, repeats).values()]
-        yield [seconds, channels, window, *times, *["-"] * ("default" not in rivals)]
+    """Of the engine alone, with the update that the default uses."""
+    yield ["Length, s", "Channels", "An iteration, ms"]
+    rng = np.random.default_rng(0)
+    for seconds, channels in SIZES:
+        noise = rng.standard_normal((seconds * RATE, channels), np.float32)
+        mixture = Mixture(STFT.analyse(noise))
+        engine = Engine(mixture, mixture.plain_rows(channels))
+        models = [LocalPower({"reach": 5}, mixture.shape, 0) for _ in range(channels)]
+        iterate = partial(engine.iterate, models, pairwise_projection)
+        with worker_threads():
+            iterate()
+            yield [seconds, channels, f"{1000 * race({'': iterate}, repeats)['']:.0f}"]
 
 
 def transport_rows(repeats: int, frames: int = 16) -> Iterator[list[object]]:
@@ -38,7 +40,7 @@ def transport_rows(repeats: int, frames: int = 16) -> Iterator[list[object]]:
         a = np.exp(rng.normal(-4, 1.5, (frames, bins))).astype(np.float32)
         b = a * rng.exponential(size=a.shape).astype(np.float32)
         rivals = {
-            "fast": partial(transport.arrivals, a, b),
+            "fast": partial(transport.power_marginal, a, b),
             "dense": partial(_dense, transport, a, b),
         }
         np.testing.assert_allclose(rivals["fast"](), rivals["dense"](), rtol=1e-3, atol=1e-3)

@@ -37,8 +37,10 @@ def figure_table(
     )
     for heading in headings[:names]:
         table.add_column(plain(heading), overflow="fold")
-    for heading in headings[names:]:
-        table.add_column(plain(heading), justify="right", no_wrap=True, min_width=6)
+    for column, heading in enumerate(headings[names:], names):
+        # A mean and its margin may go on two lines, which leaves room for the names.
+        has_margin = any("±" in row[column] for row in rows)
+        table.add_column(plain(heading), justify="right", no_wrap=not has_margin, min_width=6)
     for row in rows:
         table.add_row(*map(plain, row))
     return table

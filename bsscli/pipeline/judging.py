@@ -74,7 +74,8 @@ def _about_count(
 ) -> str | None:
     # A source that has moved would be counted twice.
     may_have_moved = fitted.settings["changes"] or (symptom and options.motion == "still")
-    if options.count_sources or may_have_moved:
+    is_experiment = options.method.preset == "paper" and not symptom
+    if options.count_sources or may_have_moved or is_experiment:
         return None
     stems = fitted.separator.sources
     if count := other_count(intake, stems):

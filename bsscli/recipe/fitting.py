@@ -33,19 +33,20 @@ def fit_filters(
 ) -> tuple[FixedFilters, tuple[StageReport, ...]]:
     """Fit filters to a finite (sample, channel) signal, whatever each channel's gain.
 
-    If the mixing `moves` during the signal, spare microphones are used with restraint.
+    Spare microphones are used with restraint until the last window. A window shorter than the
+    room's echo sees each source in several directions, just as if it moved. If the mixing really
+    `moves` during the signal, the restraint stays to the end.
     """
     stages = plan_stages(method, sample_rate, len(signal), signal.shape[1], sources)
-    restrained = moves and signal.shape[1] > sources
-    stages = [replace(stage, restrained=restrained) for stage in stages]
-    stft = stages[-1].stft
+    stft, has_spare = stages[-1].stft, signal.shape[1] > sources > 1
+    stages = [replace(s, restrained=has_spare and (moves or s.stft != stft)) for s in stages]
     signal = signal / peak_gain(signal)
     gains = (TAPER_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
     signal *= gains
     rng = np.random.default_rng(method.seed)
     with announcing_compilation(on_progress), worker_threads():
         engine, reports = _climb(stages, signal, sample_rate, sources, ref_mic, rng, on_progress)
-        if restrained:
+        if stages[-1].restrained:
             mixing = engine.mixture.projection_back(engine.rows)
             reference = matrices.identity(len(mixing), engine.mixture.bins)[ref_mic]
             engine.rows[:] = shared_out(mixing[ref_mic][:, None] * engine.rows, reference)

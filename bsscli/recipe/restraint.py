@@ -1,6 +1,7 @@
-"""Keeping sources that move from escaping into the background of spare microphones.
+"""Keeping sources from escaping into the background of spare microphones.
 
-A source that moves fills more than one direction. The likelihood rewards outputs for being quiet
+A source that moves, or echoes for longer than the window, fills more than one direction.
+The likelihood rewards outputs for being quiet
 much of the time, whatever share of the sound they carry. So with directions to spare, an output
 settles on a talker in one place only, and the rest of that talker is dropped as background.
 

@@ -82,3 +82,19 @@ def test_runs_with_nowhere_to_cache(run, tmp_path):
     (tmp_path / "__pycache__").touch()
     (tmp_path / "home").touch()
     assert run() == ["Compiling", "42"]
+
+
+def test_a_second_process_compiles_the_later_kernels(tmp_path):
+    program = """
+import pathlib, sys, time
+from bsscli.kernels import ahead, matrices
+with ahead.compiling_ahead():
+    matrices.multiply(*[matrices.identity(1, 1)] * 2)
+    while not list(pathlib.Path(sys.argv[1]).rglob("matrices._eliminate*.nbc")):
+        time.sleep(0.1)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "OMP_NUM_THREADS": "2"}
+    subprocess.run(
+        [sys.executable, "-c", program, tmp_path], env=environment, timeout=120, check=True
+    )
+    assert list(tmp_path.rglob("matrices._eliminate*.nbi"))

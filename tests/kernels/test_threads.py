@@ -4,15 +4,21 @@ import os
 import subprocess
 import sys
 import threading
+import time
 
+import numpy as np
 import pytest
+from scenes import make_scene
 
+import bsscli
 from bsscli.kernels import threads
 from bsscli.kernels.threads import (
     available_threads,
     cpu_quotas,
     limit_threads,
     parallel_map,
+    parallel_stream,
+    pieces,
     worker_threads,
 )
 
@@ -41,16 +47,67 @@ def test_the_limit_stays_until_the_last_of_overlapping_jobs_ends(monkeypatch):
     assert os.environ["OPENBLAS_NUM_THREADS"] == "7"
 
 
-def test_a_map_inside_a_task_stays_on_the_tasks_thread(monkeypatch):
-    def threads_used(_):
-        with worker_threads():
-            return set(parallel_map(lambda _: threading.get_ident(), range(4)))
+def test_maps_inside_tasks_share_all_the_threads_and_no_more():
+    together = threading.Barrier(4, timeout=20)
 
-    monkeypatch.setenv("OMP_NUM_THREADS", "4")
-    with limit_threads(2), worker_threads():
-        first, second = parallel_map(threads_used, range(2))
-    assert first == {threading.get_ident()} != second
-    assert len(second) == 1
+    def inner(_):
+        together.wait()  # passes only while four run at once
+        return threading.get_ident()
+
+    def outer(_):
+        with worker_threads():
+            return parallel_map(inner, range(2))
+
+    with limit_threads(4), worker_threads():
+        used = {
+            thread for _ in range(3) for pair in parallel_map(outer, range(2)) for thread in pair
+        }
+    assert len(used) == 4
+
+
+def test_a_thread_that_holds_a_lock_is_not_given_a_task_that_wants_it():
+    lock = threading.Lock()
+
+    def outer(n):
+        assert lock.acquire(timeout=20)
+        total = sum(parallel_map(lambda k: time.sleep(0.002) or n * k, range(5)))
+        lock.release()
+        return total
+
+    with limit_threads(3), worker_threads():
+        assert parallel_map(outer, range(8)) == [10 * n for n in range(8)]
+
+
+def test_the_earliest_error_is_raised_and_no_thread_stays_behind():
+    before = threading.active_count()
+    with limit_threads(3), pytest.raises(KeyError, match="2"), worker_threads():
+        parallel_map({0: 0, 1: 1}.__getitem__, range(50))
+    assert threading.active_count() == before
+
+
+def test_a_stream_keeps_the_order_and_makes_few_results_ahead():
+    made = []
+    with limit_threads(8), worker_threads():
+        for n, result in enumerate(parallel_stream(lambda k: made.append(k) or k, range(9), 2)):
+            assert result == n
+            assert len(made) <= n + 2
+
+
+@pytest.mark.parametrize("count", [0, 1, 9, 513, 8001])
+@pytest.mark.parametrize("values_each", [1, 1000, 10**7])
+def test_pieces_cover_everything_once(count, values_each):
+    parts = pieces(count, values_each, multiple_of=8)
+    assert [index for part in parts for index in range(count)[part]] == list(range(count))
+    assert all(part.start % 8 == 0 and part.start < part.stop for part in parts)
+
+
+@pytest.mark.parametrize("options", [{}, {"sources": 3, "denoise": True, "dereverb": True}])
+def test_stems_do_not_depend_on_the_number_of_threads(options):
+    mixture, results = make_scene(2, seconds=6).mixture, []
+    for count in (1, 5):
+        with limit_threads(count):
+            results.append(bsscli.separate(mixture, 16000, **options).sources)
+    np.testing.assert_array_equal(*results)
 
 
 @pytest.mark.parametrize(

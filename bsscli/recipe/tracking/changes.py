@@ -8,6 +8,7 @@ import numpy as np
 
 from bsscli.dsp.spans import cut as cut_spans
 from bsscli.dsp.spans import find_runs
+from bsscli.kernels.threads import parallel_map, parallel_stream
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.tracking.misfit import Misfit
 from bsscli.recipe.tracking.signatures import MOST_CHANNELS, Signatures, measure_signatures
@@ -92,8 +93,9 @@ class _Finder:
         end = len(self.signatures)
         edges = self._pruned([0, *self._cuts(range(end)), end])
         jumps, gradual = [], []
-        for before, cut, after in zip(edges, edges[1:], edges[2:], strict=False):
-            kind = self._kind(before, cut, after)
+        places = list(zip(edges, edges[1:], edges[2:], strict=False))
+        kinds = parallel_stream(lambda place: self._kind(*place), places, at_once=2)
+        for (before, cut, after), kind in zip(places, kinds, strict=True):
             if kind == "jump":
                 jumps.append(self._sharpened(before, cut, after))
             elif kind == "glide":
@@ -111,10 +113,12 @@ class _Finder:
         """Cut in two, again and again, until every part is still or too short."""
         cuts, pending = [], [whole]
         while pending:
-            cells = pending.pop()
-            if (cut := self._best_cut(cells.start, cells.stop)) is not None:
-                cuts.append(cut)
-                pending += [range(cells.start, cut), range(cut, cells.stop)]
+            found = parallel_map(lambda cells: self._best_cut(cells.start, cells.stop), pending)
+            halved = [(c, cut) for c, cut in zip(pending, found, strict=True) if cut is not None]
+            cuts += [cut for _, cut in halved]
+            pending = [
+                half for c, cut in halved for half in (range(c.start, cut), range(cut, c.stop))
+            ]
         return sorted(cuts)
 
     def _pruned(self, edges: list[int]) -> list[int]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from bsscli.dsp.changing import ChangingSeparator
 from bsscli.dsp.filters import FixedFilters
 from bsscli.dsp.processors import Processed, Separator, all_at
 from bsscli.dsp.stft import quick_size
+from bsscli.kernels.threads import parallel_map
 from bsscli.methods.mixture import outputs_for
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe import windows
@@ -70,9 +72,16 @@ class Tracker:
     def _fit_changing(self, stretches: list[Stretch]) -> Tracked:
         rate, shelf, starts = self.mixture.sample_rate, Shelf(), []
         register, reports = Register(rate, self.reference), []
+        samples = self.excerpt_of(self._sounding(stretches[0]))
         for index, stretch in enumerate(stretches):
             self.on_progress("Following the movement", index, len(stretches))
-            filters, stems, stages = self._fit_stretch(stretch)
+            # The next one's excerpt is chosen meanwhile, by whichever thread would otherwise wait.
+            steps: list[Callable[[], Any]] = [partial(self._fit_stretch, stretch, samples)]
+            steps += [
+                partial(self.excerpt_of, self._sounding(s)) for s in stretches[index + 1 :][:1]
+            ]
+            (filters, stems, stages), *following = parallel_map(lambda step: step(), steps)
+            samples = following[0] if following else samples
             filters = register.in_order(filters, stems)
             start = stretch.span.start
             if stretch.jumps:
@@ -88,18 +97,19 @@ class Tracker:
         return Tracked(separator, stages, changes, list(about_changes(changes)))
 
     def _fit_stretch(
-        self, stretch: Stretch
+        self, stretch: Stretch, samples: np.ndarray
     ) -> tuple[FixedFilters, np.ndarray, tuple[StageReport, ...]]:
-        """Its filters, their stems on a sample of it, and how the fit went."""
-        span = range(stretch.cells[0].start, min(stretch.cells[-1].stop, self.mixture.length))
-        samples = self.excerpt_of(span)
+        """Its filters, their stems on its excerpt, and how the fit went."""
         method = self._gliding_method(len(samples)) if stretch.glides else self.method
         # Even a still stretch may hold the start of the change that ends it.
         filters, stages = self._fit_filters(samples, method, True, ignore_progress)
         stems = filters.heard_at(all_at(self.reference, filters)).process(samples, 0)
         if stretch.glides:
-            filters = follow(filters, self.mixture, span, self.reference)
+            filters = follow(filters, self.mixture, self._sounding(stretch), self.reference)
         return filters, stems, stages
+
+    def _sounding(self, stretch: Stretch) -> range:
+        return range(stretch.cells[0].start, min(stretch.cells[-1].stop, self.mixture.length))
 
     def _fit_filters(
         self, samples: np.ndarray, method: Method, moves: bool, on_progress: OnProgress

@@ -1,60 +1,30 @@
-"""WPE's speed beside nara_wpe's, and what --denoise does to intelligibility.
+"""What --denoise does to intelligibility.
 
-    python benchmarks/cleaning.py speed
-    python benchmarks/cleaning.py stoi FOLDER
+    python benchmarks/intelligibility.py FOLDER
 
-FOLDER holds recordings of clean speech. The exit status is 1 if `stoi` finds one that got worse.
+FOLDER holds recordings of speech. Those with noise of their own are passed over, since taking it
+out would count as damage. The exit status is 1 if one got worse.
 """
 
 import argparse
 import sys
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soundfile
 from markdown_table import markdown_table
-from nara_wpe.wpe import wpe_v7, wpe_v8
 from pystoi import stoi
-from scenes import make_scene
 from scipy.signal import lfilter
-from threadpoolctl import threadpool_limits
-from timing.clock import race
 
 from bsscli.audio.reading import find_audio_files
-from bsscli.dsp.stft import Stft
-from bsscli.methods.wpe import Wpe
 from bsscli.recipe.denoising import denoise_tracks
 from bsscli.recording import ArrayRecording
 
-DELAY, ITERATIONS = 3, 3
-SHAPES = ((2, 10), (4, 10), (2, 28), (8, 10))  # channels and taps
 SNRS = (-5, 0, 5, 10, 20, 40)  # dB
 SECONDS = 12
+OWN_NOISE = 1e-4  # of a recording's power, in its quietest tenths of a second
 NEGLIGIBLE = 0.005  # of STOI, which runs from 0 to 1
-
-
-def speed_table(repeats: int, bins: int) -> str:
-    """Both on one thread, each in its own layout and precision."""
-    rows: list[list[object]] = [["Channels", "Taps", "bsscli, s", "wpe_v7, s", "wpe_v8, s"]]
-    for channels, taps in SHAPES:
-        scene = make_scene(2, channels, seconds=15, t60=0.6)
-        spectra = Stft(1024, 256, 1024).analyse(scene.mixture)[..., :bins]
-        ours, theirs = spectra.T.copy(), spectra.transpose(2, 0, 1).astype(complex, order="C")
-        wpe = Wpe(taps=taps, delay=DELAY, iterations=ITERATIONS)
-        rivals = {"bsscli": partial(_without_echo, wpe, ours)} | {
-            version.__name__: partial(version, theirs, taps, DELAY, ITERATIONS)
-            for version in (wpe_v7, wpe_v8)  # its default, and one that goes bin by bin
-        }
-        with threadpool_limits(1):
-            own, *others = race(rivals, repeats).values()
-        rows.append([channels, taps, f"{own:.2f}", *(f"{t:.2f} ({t / own:.1f}x)" for t in others)])
-    return markdown_table(rows)
-
-
-def _without_echo(wpe: Wpe, spectra: np.ndarray) -> np.ndarray:
-    return spectra - wpe.echo(spectra, wpe.fit(spectra))
 
 
 def noises(length: int, rate: int, rng: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
@@ -66,6 +36,13 @@ def noises(length: int, rate: int, rng: np.random.Generator) -> Iterator[tuple[s
     for kind, noise in {"White": white, "Rumble": rumble, "Swelling": swell * rumble}.items():
         for snr in SNRS:
             yield f"{kind}, {snr} dB", noise / noise.std() * 10 ** (-snr / 20)
+
+
+def is_clean(path: Path) -> bool:
+    samples, rate = soundfile.read(path, always_2d=True)
+    speech = samples[: SECONDS * rate, 0]
+    powers = [tenth.var() for tenth in np.array_split(speech, 10 * SECONDS)]
+    return np.quantile(powers, 0.02) < OWN_NOISE * speech.var()
 
 
 def stoi_table(paths: list[Path]) -> tuple[str, float]:
@@ -90,17 +67,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    tables = parser.add_subparsers(dest="table", required=True)
-    speed, intelligibility = tables.add_parser("speed"), tables.add_parser("stoi")
-    speed.add_argument("--repeats", type=int, default=3)
-    speed.add_argument("--bins", type=int, default=513)
-    intelligibility.add_argument("folder", type=Path)
-    intelligibility.add_argument("--files", type=int, default=8, help="use only the first so many")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--files", type=int, default=8, help="use only the first so many")
     options = parser.parse_args()
-    if options.table == "speed":
-        print(speed_table(options.repeats, options.bins))
-        return
-    table, worst = stoi_table(find_audio_files(options.folder)[: options.files])
+    table, worst = stoi_table(
+        [*filter(is_clean, find_audio_files(options.folder))][: options.files]
+    )
     print(table)
     sys.exit(int(worst < -NEGLIGIBLE))
 
