@@ -30,7 +30,7 @@ class Sharing:
 
     shared: np.ndarray  # (source, source), with zeros on the diagonal
     energy: np.ndarray  # (source,)
-    # The summed magnitude of all points, and of the leading stem's share: (as they are | shifted, 2).
+    # The magnitude of all points, and its leading stem's share: (as they are | shifted, 2).
     leading: np.ndarray
 
     @classmethod

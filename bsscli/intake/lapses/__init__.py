@@ -2,9 +2,9 @@
 
 In a room, each channel's level stays within some range of the others'. `levels` measures them.
 `gaps` finds where a channel falls out of that range and `bumps` where it rises out of it, unless
-`hearing` shows a real sound to be the cause. Close microphones also hear the same bass, and `unison`
-finds where they do not. `trust` fades the lapses out for the fit, and `patching` fills them in for
-the stems.
+`hearing` shows a real sound to be the cause. Close microphones also hear the same bass, and
+`unison` finds where they do not. `trust` fades the lapses out for the fit, and `patching` fills
+them in for the stems.
 """
 
 from dataclasses import dataclass, field
@@ -79,7 +79,7 @@ def find_lapses(
 
 
 def _glitches(levels: Levels, is_known: np.ndarray, is_close: np.ndarray) -> list[list[range]]:
-    """Where close channels are out of step, apart from the frames in which any has a known lapse."""
+    """Where close channels are out of step, outside the frames in which any has a known lapse."""
     frames_a_second = levels.recording.sample_rate / levels.stft.hop
     return [
         merged_spans([levels.samples_of(run) for run in frames_out_of_step(own, frames_a_second)])

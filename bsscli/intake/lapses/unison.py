@@ -1,8 +1,8 @@
 """Finds where a microphone is out of step with those beside it, whatever went wrong with it.
 
 Microphones a hand apart hear the same bass, from wherever it comes: the wave is far longer than
-they are apart. So a moment in which they do not is no sound in the room, however ordinary its level.
-It may be a dip in gain, a loose contact, a stuck buffer or wind.
+they are apart. So a moment in which they do not is no sound in the room, however ordinary its
+level. It may be a dip in gain, a loose contact, a stuck buffer or wind.
 
 With `u` a pair's spectra at one point, at length 1, and `h` their usual direction in that bin,
 the point's *misfit* is `1 - |hᴴu|²`.
@@ -26,7 +26,7 @@ FEWEST_BINS = 4
 TREBLE_OVER_BASS, LEAST_TREBLE = 10, 0.05
 ABOVE_NOISE, FAINTEST = 30, 1e-3  # a point counts over these shares of its bin's floor and mean
 
-# Shares of a frame's bass that are over the limit, in a frame that is out of step and one that is in.
+# The share of its bass that is over the limit, in a frame that is out of step and one that is in.
 OUT, IN = 0.5, 0.1
 FEWEST_FRAMES = 4
 REACH = 8  # frames without a verdict that still belong to a lapse, at each end

@@ -27,7 +27,7 @@ def order_bins(cues: Cues) -> np.ndarray:
 
 
 def _agreement(cues: Cues, order: np.ndarray) -> np.ndarray:
-    """(bin, place, output): how well each output matches what the bins around have in each place."""
+    """(bin, place, output): how well an output matches what the bins around have in a place."""
     envelopes = cues.reordered(order).envelopes
     bins, sources, frames = envelopes.shape
     overall = WHOLE_SPECTRUM_WEIGHT * unit(envelopes.sum(axis=0))
