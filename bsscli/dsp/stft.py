@@ -60,7 +60,7 @@ class Stft:
 
     def _transform(self, signal: np.ndarray, lead: int, frames: int) -> np.ndarray:
         channels, taper = signal.shape[1], self._analysis_taper.astype(np.float32)
-        spectra = np.empty((channels, frames, self.bins), np.complex64)
+        spectra: np.ndarray = np.empty((channels, frames, self.bins), np.complex64)
 
         def fill(task: tuple[int, slice]) -> None:
             channel, part = task

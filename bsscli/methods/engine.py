@@ -101,7 +101,7 @@ def _update_models(
 
     def update(n: int) -> tuple[np.ndarray, float]:
         models[n].rescale(gains[n])
-        variance = np.require(models[n].update(power[n]), np.float32, "CW")
+        variance = np.require(models[n].update(power[n]), np.float32, ["C", "W"])
         return variance, models[n].cost(power[n])
 
     each = parallel_map if models[0].sees_bins else map  # a thread takes longer to wake

@@ -111,11 +111,17 @@ def inspect(
             )
         excerpt = replace(excerpt, samples=lineup.without(microphones.copies).samples)
         aligned, activity = _line_up(levelled, microphones)
-        is_close = find_close(excerpt.samples, recording.sample_rate).sum(axis=1) > 0
+        is_close, *in_thirds = (
+            find_close(part, recording.sample_rate).sum(axis=1) > 0
+            for part in (excerpt.samples, *np.array_split(excerpt.samples, 3))
+        )
         if microphones.are_unrelated:
             lapses = [Lapses()] * aligned.channels
         else:
-            lapses = find_lapses(aligned, steps[microphones.used], is_close, on_progress)
+            is_ever_close = np.max([is_close, *in_thirds], axis=0)
+            lapses = find_lapses(
+                aligned, steps[microphones.used], is_close, is_ever_close, on_progress
+            )
         gated = _gated_tracks(microphones, lapses, is_close)
         if gated or not (gone := _mostly_gone(microphones, lapses)):
             break

@@ -68,13 +68,12 @@ class Loudness:
         self._stems, self._energy = stems, np.zeros(stems.count)
 
     def add(self, block: np.ndarray) -> None:
-        scaled = block[:, :, self._channel] / self._stems.peak
-        self._energy += np.einsum("ts,ts->s", scaled, scaled)
+        if not self._stems.is_ordered:
+            scaled = block[:, :, self._channel] / self._stems.peak
+            self._energy += np.einsum("ts,ts->s", scaled, scaled)
 
     @property
     def order(self) -> list[int]:
-        if self._stems.is_ordered:
-            return list(range(self._stems.count))
         return np.argsort(-self._energy, kind="stable").tolist()
 
 

@@ -78,8 +78,7 @@ def check_memory(
 def fit_bytes(stft: Stft, length: int, channels: int, sources: int) -> int:
     """An upper estimate of a fit's memory. A test holds it against what is really allocated."""
     spectra = stft.frames(length) * (25 * channels + 30 * sources)
-    matrices = 136 * channels**2 + 16 * sources * outputs_for(channels, sources) ** 2
-    return stft.bins * (spectra + matrices)
+    return stft.bins * (spectra + 150 * channels**2)
 
 
 def _hann(window: int) -> Stft:

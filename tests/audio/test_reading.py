@@ -210,7 +210,8 @@ def test_bw64_is_read_as_the_rf64_that_it_is():
 def test_a_disk_that_fails_is_named_as_the_cause(suffix, readable_share, capfd):
     class Failing(io.BytesIO):
         def read(self, count):
-            if self.tell() >= readable_share * len(self.getvalue()) > self.tell() - 20_000:
+            bad = readable_share * len(self.getvalue())  # where 20 kB cannot be read
+            if self.tell() + count > bad > self.tell() - 20_000:
                 raise OSError(errno.EIO, "Input/output error")
             return super().read(count)
 

@@ -39,7 +39,7 @@ def test_quality_scores_each_contender_and_counts_its_failures(tmp_path):
 
 
 def test_speed_gives_every_program_the_same_problem():
-    small = ["--sources", 2, "--iterations", 2, "--repeats", 1]
+    small = ["--sources", 2, "--iterations", 2, "--repeats", 1, "--peers", "ssspy"]
     rows = table_from("speed.py", "--parts", "algorithms", *small)[2:]
     gains = {row[1]: float(row[-1]) for row in rows}
     assert len(gains) == 8

@@ -35,7 +35,7 @@ def study(tmp_path_factory):
         write(folder / f"music/{index}.wav", babble(rng, 48000, 16000), 16000)
         heard = [room_response(rng, 16000, mic * (index - 1) * 1e-4, 0.05) for mic in range(3)]
         write(folder / f"hall/{index}.wav", np.transpose(heard), 16000)
-        dry = babble(rng, 40000, 16000)
+        dry = babble(np.random.default_rng(10 + index), 40000, 16000)
         image = np.transpose([np.convolve(dry, response) for response in heard[:2]])
         write(folder / f"real/{'aab'[index]}_{index}.wav", image, 16000)
     first = run(folder, "--music music --rooms hall --recordings real")

@@ -1,10 +1,16 @@
+from functools import cache
+
 import numpy as np
 import pytest
+from scenes import Scene, babble
 from scipy.signal import butter, sosfilt
 from separating import RATE, assert_close, examine, scene, sdr, separate
 
 from bsscli.dsp import views
 from bsscli.intake import excerpt
+from bsscli.simulation.image_method import room_responses, wall_absorption
+from bsscli.simulation.mixing import mix
+from bsscli.simulation.room import Room
 
 SECONDS = 8
 
@@ -75,6 +81,16 @@ def test_a_lapse_is_named_and_silenced_on_all_channels(kind, microphones, channe
     assert not intake.mixture.read(part.start + third, part.stop - third).any()
 
 
+@cache
+def computed_room(microphones, spacing=0.04, t60=0.2):
+    """By the image method, so that close microphones hear the same bass in the echo too."""
+    places = {"angles": (-60, 70), "distances": (1.2, 1.2)}
+    room = Room(size=(6, 5, 3), t60=t60, microphones=microphones, spacing=spacing, **places)
+    rng, responses = np.random.default_rng(0), room_responses(room, wall_absorption(room), RATE)
+    talkers = [babble(rng, SECONDS * RATE, RATE) for _ in range(2)]
+    return Scene(*mix(talkers, list(responses), rng=rng, snr_db=50), RATE)
+
+
 GLITCHES = {
     "dip": lambda x: 0.2 * x,
     "loose contact": lambda x: -x,
@@ -88,7 +104,7 @@ GLITCHES = {
 def test_a_channel_that_is_out_of_step_at_an_ordinary_level_does_not_steer_the_fit(
     kind, microphones
 ):
-    room, part = array(microphones), slice(3 * RATE, 4 * RATE)
+    room, part = computed_room(microphones), slice(3 * RATE, 4 * RATE)
     mixture = room.mixture.copy()
     mixture[part, 1] = GLITCHES[kind](mixture[part, 1])
     holes = examine(mixture).mixture.holes
@@ -103,9 +119,9 @@ def test_a_channel_that_is_out_of_step_at_an_ordinary_level_does_not_steer_the_f
 
 
 @pytest.mark.parametrize("spacing", [0.03, 0.08, 0.2])
-@pytest.mark.parametrize("t60", [0.03, 0.3])
+@pytest.mark.parametrize("t60", [0, 0.3])
 def test_a_brief_talker_from_the_other_side_is_in_step(spacing, t60):
-    images = scene(seconds=SECONDS, spacing=spacing, t60=t60).images
+    images = computed_room(2, spacing, t60).images
     is_second = np.arange(len(images)) // RATE == 3
     mixture = np.where(is_second[:, None], images[:, 1], images[:, 0])
     assert not examine(mixture + 1e-4 * noise(mixture, RATE)).mixture.holes

@@ -74,7 +74,7 @@ class _Decoder:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         dtype, scale = _AS_STORED.get(self.sound.subtype, (float, 1.0))
-        block = np.empty((stop - start, self.channels), dtype)
+        block: np.ndarray = np.empty((stop - start, self.channels), dtype)
         block = block[: self.read_into(block, start) or 0]
         return block if dtype is float else np.multiply(block, scale, dtype=float)
 

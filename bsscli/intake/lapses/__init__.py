@@ -44,12 +44,13 @@ def find_lapses(
     recording: Recording,
     steps: np.ndarray,
     is_close: np.ndarray,
+    is_ever_close: np.ndarray,
     on_progress: OnProgress = ignore_progress,
 ) -> list[Lapses]:
     """The lapses of each channel of a levelled and aligned recording.
 
     `steps` is what each channel was rounded to, and `is_close` marks those that have another
-    microphone close by.
+    microphone close by. A glitch can hide that, so `is_ever_close` is the same for any part.
     """
     levels = measure_levels(recording, on_progress)
     dead = find_dead(levels, steps)
@@ -57,7 +58,7 @@ def find_lapses(
     gaps = [merged_spans(first + second) for first, second in zip(dead, muted, strict=True)]
     in_gaps = levels.mask_of(gaps)
     bumps = find_bumps(levels, in_gaps.sum(axis=0) == 0, is_close)
-    glitches = _glitches(levels, in_gaps | levels.mask_of(bumps), is_close)
+    glitches = _glitches(levels, in_gaps | levels.mask_of(bumps), is_ever_close)
 
     is_noticeable = loudest_other(levels.loudness) > NOTICEABLE
     has_sound = levels.loudness.max(axis=0) > AUDIBLE
