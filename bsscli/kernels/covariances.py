@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsscli.kernels.demixing import CHUNK, GROUP, outputs
+from bsscli.kernels.demixing import AHEAD, CHUNK, GROUP, outputs
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, conj, local, scratch, whole
+from bsscli.kernels.lanes import LANES, at, conj, local, prefetch, scratch, whole
+from bsscli.kernels.threads import parallel_map, pieces
 
 # Covers float32 rounding in the sums. Being on the diagonal, it moves no fixed point.
 DIAGONAL_LOADING = 1e-6
@@ -28,12 +29,17 @@ def weighted_covariances(
     sources = len(variances)
     padded = sources if sources < GROUP else -(-sources // GROUP) * GROUP
     covariances = np.empty((sources, count, count, strip.stop - strip.start), complex)
-    d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
-    weights = scratch(np.float32, CHUNK + 1, padded)  # and last, their sum
-    weights.fill(0)
-    sums = scratch(np.complex64, count, count, padded)
     rows = np.ascontiguousarray(rows, complex)
-    _accumulate(rows, x, noise, (*variances,), strip.start, d, y, weights, sums, covariances)
+
+    def fill(part: slice) -> None:
+        d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
+        weights = scratch(np.float32, CHUNK + 1, padded)  # and last, their sum
+        weights.fill(0)
+        sums = scratch(np.complex64, count, count, padded)
+        bins = (strip.start, strip.start + part.start, strip.start + part.stop)
+        _accumulate(rows, x, noise, (*variances,), *bins, d, y, weights, sums, covariances)
+
+    parallel_map(fill, pieces(covariances.shape[3], count * x.shape[1] // 2, LANES))
     return covariances
 
 
@@ -43,19 +49,22 @@ def _accumulate(
     blocks: np.ndarray,
     noise: np.ndarray,
     variances: tuple[np.ndarray, ...],
+    origin: int,
     start: int,
+    stop: int,
     d_room: np.ndarray,
     y_room: np.ndarray,
     weights_room: np.ndarray,
     sums_room: np.ndarray,
     covariances: np.ndarray,
 ) -> None:
+    """For the bins from `start` to `stop`. Those of `covariances` begin at `origin`."""
     count, channels, _ = rows.shape
     sources, frames = len(variances), len(variances[0])
     group = min(sources, GROUP)  # a tuple's length is known when compiling, so its loops unroll
     x, d, y = whole(blocks), whole(d_room), whole(y_room)
     weights, sums, running = whole(weights_room), whole(sums_room), local(np.complex64, GROUP)
-    for first in range(start, start + covariances.shape[3], LANES):
+    for first in range(start, stop, LANES):
         for i in range(count):
             for m in range(channels):
                 d[i, m] = at(rows, first)[i, m]
@@ -65,12 +74,15 @@ def _accumulate(
             for n in range(sources):
                 variance = variances[n]
                 total = weights[CHUNK, n] if earliest else 0.0
-                for t in range(length):
-                    if variance.shape[1] == 1:
+                if variance.shape[1] == 1:
+                    for t in range(length):
                         weights[t, n] = np.float32(1) / variance[earliest + t, 0]
-                    else:
+                        total += weights[t, n]
+                else:
+                    for t in range(length):
                         weights[t, n] = 1 / at(variance, first)[earliest + t]
-                    total += weights[t, n]
+                        prefetch(at(variance, first + AHEAD), earliest + t)
+                        total += weights[t, n]
                 weights[CHUNK, n] = total
             outputs(d, x[first // LANES], count, channels, earliest, length, y)
             for i in range(count):
@@ -85,7 +97,7 @@ def _accumulate(
                         for k in range(group):
                             sums[i, j, n + k] = running[k] + (sums[i, j, n + k] if earliest else 0)
 
-        result = at(covariances, first - start)
+        result = at(covariances, first - origin)
         for i in range(count):
             for j in range(i + 1):
                 floor = 0.0

@@ -8,11 +8,12 @@ again is quicker than fetching them.
 import numpy as np
 
 from bsscli.kernels.jit import inner, kernel
-from bsscli.kernels.lanes import LANES, at, local, norm, scratch, whole
+from bsscli.kernels.lanes import LANES, at, local, norm, prefetch, scratch, whole
 from bsscli.kernels.threads import parallel_map, pieces
 
 GROUP = 4  # sums that a loop keeps in registers
 CHUNK = 32  # frames whose outputs stay in the cache together
+AHEAD = 2 * LANES  # bins; the processor cannot guess a path that runs across the frames
 
 
 def to_blocks(spectra: np.ndarray) -> np.ndarray:
@@ -49,7 +50,7 @@ def demix(rows: np.ndarray, x: np.ndarray, noise: np.ndarray, power: np.ndarray)
         _demix(rows, x, noise, strip.start, strip.stop, d, y, power, sums)
         return sums
 
-    sums = parallel_map(fill, pieces(bins, count * x.shape[1], LANES))
+    sums = parallel_map(fill, pieces(bins, count * x.shape[1] // 2, LANES))
     if power.shape[2] < bins:
         power[..., 0] = sum(sums) @ np.full(LANES, 1 / bins, np.float32)
 
@@ -88,6 +89,7 @@ def _demix(
                         sums[n, earliest + t] += square
                     else:
                         target[n, earliest + t] = square
+                        prefetch(at(power, first + AHEAD), (n, earliest + t))
 
 
 @inner
@@ -109,5 +111,6 @@ def outputs(
             for m in range(channels):
                 for k in range(GROUP):
                     sums[k] += d[n, m] * x[earliest + t + k, m]
+                    prefetch(x, (earliest + t + k + CHUNK, m))
             for k in range(GROUP):
                 y[n, t + k] = sums[k]

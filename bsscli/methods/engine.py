@@ -57,7 +57,7 @@ class Engine:
         variances, cost = _update_models(models, power, gains)
         cost -= self._log_determinant
 
-        strips = pieces(mixture.bins, size * (mixture.frames + size**2), 4 * LANES)
+        strips = pieces(mixture.bins, 2 * size**3, 4 * LANES)
         results = parallel_map(lambda strip: self._improve(strip, variances, update), strips)
         background_cost, log_determinant = np.sum(results, axis=0) / mixture.bins
         self._log_determinant += log_determinant

@@ -6,12 +6,13 @@ on variance-normalized delayed linear prediction", IEEE TASLP 18(7), 2010.
 Each bin is on its own. Spectra are complex64 (bin, frame, channel), so `x` and `x̃` are rows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bsscli.kernels.threads import parallel_map
+from bsscli.kernels.threads import parallel_map, pieces
 
 TINY = 1e-30
 
@@ -35,25 +36,23 @@ class Wpe:
     def fit(self, x: np.ndarray, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
         """`G` from the chosen frames: (bin, tap x predictor, channel)."""
         past = self._past(x)
-        return np.array(
-            parallel_map(lambda f: self._fit_bin(past[f][frames], x[f][frames]), range(len(x)))
-        )
+        return _by_strips(lambda s: self._fit_strip(past[s][:, frames], x[s][:, frames]), past)
 
     def echo(self, x: np.ndarray, filters: np.ndarray) -> np.ndarray:
         """`x̃ G`, in the shape of the spectra."""
-        pairs = zip(self._past(x), filters, strict=True)
-        return np.array([np.ascontiguousarray(past) @ g for past, g in pairs])
+        past = self._past(x)
+        return _by_strips(lambda s: np.ascontiguousarray(past[s]) @ filters[s], past)
 
-    def _fit_bin(self, past: np.ndarray, x: np.ndarray) -> np.ndarray:
-        size = past.shape[1]
-        both = np.empty((len(x), size + x.shape[1]), x.dtype)  # one product then gives R and P
-        np.concatenate([past, x], axis=1, out=both)
-        filters = np.zeros((size, x.shape[1]), x.dtype)
+    def _fit_strip(self, past: np.ndarray, x: np.ndarray) -> np.ndarray:
+        bins, frames, size = past.shape
+        both = np.empty((bins, frames, size + x.shape[2]), x.dtype)  # one product gives R and P
+        np.concatenate([past, x], axis=2, out=both)
+        filters = np.zeros((bins, size, x.shape[2]), x.dtype)
         for iteration in range(self.iterations):
-            y = x - both[:, :size] @ filters if iteration else both[:, size:]
+            y = x - both[..., :size] @ filters if iteration else both[..., size:]
             weights = self._weights(x, y)  # 1 / λ
-            sums = _correlations(both, weights)[:size]  # R = Σ x̃ᴴ x̃ / λ beside P = Σ x̃ᴴ x / λ
-            filters = self._solve(sums[:, :size], sums[:, size:])  # G = R⁻¹ P
+            sums = _correlations(both, weights)[:, :size]  # R = Σ x̃ᴴ x̃ / λ beside P = Σ x̃ᴴ x / λ
+            filters = self._solve(sums[..., :size], sums[..., size:])  # G = R⁻¹ P
         return filters
 
     def _past(self, x: np.ndarray) -> np.ndarray:
@@ -67,22 +66,27 @@ class Wpe:
 
     def _weights(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Digital silence has no weight: it would teach that the room has no echo."""
-        parts = y[:, : self.predictors].view(np.float32)
-        power = np.einsum("tc,tc->t", parts, parts)
-        power /= power.sum() / len(power) + TINY
-        return (x[:, 0] != 0) * (power + self.floor) ** -self.exponent
+        parts = y[..., : self.predictors].view(np.float32)
+        power = np.einsum("ftc,ftc->ft", parts, parts)
+        power /= power.mean(axis=1, keepdims=True) + TINY
+        return (x[..., 0] != 0) * (power + self.floor) ** -self.exponent
 
     def _solve(self, r: np.ndarray, p: np.ndarray) -> np.ndarray:
-        diagonal = np.einsum("kk->k", r)  # a view
-        diagonal += self.loading * diagonal.real.sum() / len(r) + TINY
+        diagonal = np.einsum("fkk->fk", r)  # a view
+        diagonal += self.loading * diagonal.real.mean(axis=1, keepdims=True) + TINY
         return np.linalg.solve(r, p)
 
 
+def _by_strips(function: Callable[[slice], np.ndarray], past: np.ndarray) -> np.ndarray:
+    """A few bins at a time, so that their copy of `x̃` stays in the cache."""
+    return np.concatenate(parallel_map(function, pieces(len(past), 2 * past[0].size)))
+
+
 def _correlations(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """`Σ_t weight · rowᴴ row`, for rows (frame, column).
+    """`Σ_t weight · rowᴴ row`, for rows (bin, frame, column).
 
     Taken as real numbers, it is a matrix times its own transpose, which BLAS does in half the time.
     """
-    parts = rows.view(np.float32) * np.sqrt(weights)[:, None]
-    pairs = (parts.T @ parts).view(np.complex64)
-    return pairs[::2] - 1j * pairs[1::2]
+    parts = rows.view(np.float32) * np.sqrt(weights)[..., None]
+    pairs = (parts.swapaxes(1, 2) @ parts).view(np.complex64)
+    return pairs[:, ::2] - 1j * pairs[:, 1::2]

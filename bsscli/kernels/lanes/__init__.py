@@ -12,7 +12,7 @@ Lanes never mix, except in `summed`, so a result does not depend on how the bins
 Writing kernels needs only the names below. `values` and `arrays` teach them to numba.
 """
 
-from bsscli.kernels.lanes.arrays import at, local, scratch, whole
+from bsscli.kernels.lanes.arrays import at, local, prefetch, scratch, whole
 from bsscli.kernels.lanes.functions import conj, exp2, log2, maximum, norm, sqrt, summed, where
 from bsscli.kernels.lanes.values import LANES, formula
 
@@ -26,6 +26,7 @@ __all__ = [
     "log2",
     "maximum",
     "norm",
+    "prefetch",
     "scratch",
     "sqrt",
     "summed",

@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from bsscli.kernels.lanes.values import LANES, Lanes, cast, closed, opened
-from bsscli.kernels.lanes.vectors import Complex, Vector
+from bsscli.kernels.lanes.vectors import INDEX, Complex, Vector
 
 CACHE_LINE = 64  # bytes
 BYTES = ir.IntType(8).as_pointer()
@@ -86,6 +86,19 @@ def local(_: Any, dtype: Any, count: Any) -> Any:
         return _view(context, builder, kind, cgutils.alloca_once(builder, room), [_bytes_of(item)])
 
     return kind(dtype, count), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Send for `array[index]`, which is needed soon. It need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> None:
+        address = _find(context, builder, signature, values)[0]
+        kind = ir.FunctionType(ir.VoidType(), [BYTES, INDEX, INDEX, INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [BYTES], kind)
+        builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # to read, keep, data
+
+    return types.none(array, index), emit
 
 
 @type_callable(operator.getitem)
