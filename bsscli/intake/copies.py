@@ -9,7 +9,7 @@ from bsscli.dsp.stft import Stft, quick_size
 from bsscli.intake.residue import differ_by_sound
 
 # How much of a channel's power an imitation of it may miss.
-EXACT = 1e-9
+EXACT, ROUGHLY = 1e-9, 1e-6
 CODING_NOISE = 0.1
 COARSEST_ROUNDING = 0.25
 
@@ -88,8 +88,11 @@ class _Imitator:
         weights = np.linalg.lstsq(self.gram[np.ix_(kept, kept)], self.gram[kept, channel])[0]
         terms = zip(kept, weights.tolist(), strict=True)
         copy = Copy({other: w for other, w in terms if abs(w) >= 1e-3 * abs(weights).max()})
+        noise, power = self._rounding(channel, copy), self.gram[channel, channel]
+        if power - weights @ self.gram[kept, channel] > 2 * noise + ROUGHLY * power:
+            return None  # so far off that the samples need not be looked at
         signal, imitation = self.samples[:, channel], self.samples[:, kept] @ weights
-        return copy if self._imitates(signal, imitation, self._rounding(channel, copy)) else None
+        return copy if self._imitates(signal, imitation, noise) else None
 
     def _coherence(self, first: int, second: int) -> float:
         """The median in the band that coders keep best, where microphones begin to differ."""

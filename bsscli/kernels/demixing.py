@@ -20,7 +20,7 @@ def to_blocks(spectra: np.ndarray) -> np.ndarray:
     """From complex (channel, frame, bin). Zeros fill up the last lanes and group of frames."""
     channels, frames, bins = spectra.shape
     blocks = scratch(np.complex64, -(-bins // LANES), -(-frames // GROUP) * GROUP, channels)
-    blocks[-1], blocks[:, frames:] = 0, 0
+    blocks[-1] = 0
     parts = blocks.view(np.float32)[:, :frames].transpose(2, 1, 0, 3)
 
     def fill(strip: slice) -> None:
@@ -28,6 +28,7 @@ def to_blocks(spectra: np.ndarray) -> np.ndarray:
         values = spectra[..., strip].reshape(channels, frames, -1, width)
         own = parts[:, :, strip.start // LANES :][:, :, : values.shape[2]]
         own[..., :width], own[..., LANES : LANES + width] = values.real, values.imag
+        blocks[strip.start // LANES : strip.stop // LANES, frames:] = 0
 
     full = bins // LANES * LANES
     parallel_map(fill, pieces(full, channels * frames, LANES) + [slice(full, bins)] * (full < bins))

@@ -5,6 +5,8 @@ import numpy as np
 from bsscli.dsp.covariance import spatial_covariance
 from bsscli.kernels import matrices
 from bsscli.kernels.demixing import to_blocks
+from bsscli.kernels.lanes import LANES
+from bsscli.kernels.threads import parallel_map, pieces
 
 # Sensor noise that is assumed, not added: it keeps empty and rank-deficient bins solvable.
 NOISE_FLOOR = 1e-10
@@ -27,7 +29,7 @@ class Mixture:
         self.covariance = spatial_covariance(spectra)  # (channel, channel, bin)
         level = self.covariance.trace().real / self.channels
         self.noise = (NOISE_FLOOR * (1 + level)).astype(np.float32)  # (bin,)
-        self.covariance += self.noise * matrices.identity(self.channels, self.bins)
+        self.covariance[range(self.channels), range(self.channels)] += self.noise
 
     def plain_rows(self, sources: int) -> np.ndarray:
         """The identity: each source starts as one microphone, and they are spread over all."""
@@ -39,10 +41,16 @@ class Mixture:
         count = outputs_for(self.channels, len(rows)) - len(rows)
         if not count:
             return rows[:0]
-        explained = matrices.multiply(self.projection_back(rows), rows)
-        residual = matrices.identity(self.channels, self.bins) - explained
-        _, directions = np.linalg.eigh(matrices.transform(residual, self.covariance).T)
-        return self.levelled(matrices.multiply(directions.T[-count:], residual))
+
+        def in_strip(strip: slice) -> np.ndarray:
+            own, covariance = rows[..., strip], self.covariance[..., strip].copy()
+            residual = -matrices.multiply(projection_back(own, covariance), own)
+            residual[range(self.channels), range(self.channels)] += 1
+            _, directions = np.linalg.eigh(matrices.transform(residual, covariance).T)
+            return matrices.multiply(directions.T[-count:], residual)
+
+        strips = pieces(self.bins, 2 * self.channels**3, LANES)
+        return self.levelled(np.concatenate(parallel_map(in_strip, strips), axis=2))
 
     def levelled(self, rows: np.ndarray) -> np.ndarray:
         """Scaled so that every output has power 1 in every bin."""

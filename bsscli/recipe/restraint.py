@@ -1,9 +1,9 @@
 """Keeping sources from escaping into the background of spare microphones.
 
-A source that moves, or echoes for longer than the window, fills more than one direction.
-The likelihood rewards outputs for being quiet
-much of the time, whatever share of the sound they carry. So with directions to spare, an output
-settles on a talker in one place only, and the rest of that talker is dropped as background.
+A source that moves, or echoes for longer than the window, fills more than one direction. The
+likelihood rewards outputs for being quiet much of the time, whatever share of the sound they carry.
+So with directions to spare, an output settles on a talker in one place only, and the rest of that
+talker is dropped as background.
 
 N outputs can carry nearly all the sound only if they lie near its N strongest components. So each
 pays for the share of its power that it draws from the other, *weak* components. Cancelling a leak
@@ -13,6 +13,7 @@ takes little of that, and escaping takes much.
 import numpy as np
 
 from bsscli.kernels import matrices
+from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.engine import Penalty
 from bsscli.methods.mixture import Mixture
 
@@ -21,7 +22,9 @@ PRICE = 3  # added to a source's cost for drawing all its power from the weak co
 
 def principal_components(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Their powers (component, bin) and directions (channel, component, bin), strongest first."""
-    powers, directions = np.linalg.eigh(covariance.transpose(2, 0, 1))
+    strips = pieces(covariance.shape[2], 2 * len(covariance) ** 3)
+    found = parallel_map(lambda s: np.linalg.eigh(covariance[..., s].transpose(2, 0, 1)), strips)
+    powers, directions = map(np.concatenate, zip(*found, strict=True))
     return powers.T[::-1], directions.transpose(1, 2, 0)[:, ::-1]
 
 

@@ -89,8 +89,9 @@ def _envelope_affinity(cues: Cues, edges: np.ndarray) -> np.ndarray:
 
 def _delay_support(cues: Cues, edges: np.ndarray) -> np.ndarray:
     """Von Mises log-likelihoods of the phases at likely delays: (band, source, pair, delay)."""
-    phasors = without_responses(cues.phasors, cues.bin_hertz)
-    bins, _, pairs = phasors.shape
+    bins, _, pairs = cues.phasors.shape
+    by_pair = np.split(cues.phasors, pairs, axis=2)
+    phasors = np.dstack(parallel_map(lambda own: without_responses(own, cues.bin_hertz), by_pair))
     # Neighbouring phases differ by a constant whatever the delay, so their scatter is the noise.
     steps = phasors * phasors[np.maximum(np.arange(bins) - 3, 0)].conj()
     steadiness = abs(np.add.reduceat(steps, edges[:-1])).mean(axis=1) / np.diff(edges)[:, None]
