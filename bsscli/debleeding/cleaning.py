@@ -41,6 +41,7 @@ class Cleaning:
 
     states: dict[int, State] = field(default_factory=dict)
     falls: dict[int, float] = field(default_factory=dict)  # dB, of those that are cleaned
+    doubtful: set[int] = field(default_factory=set)  # that may lose notes of their own
     removals: list[Removal] = field(default_factory=list)
     microphones: int = 0  # how many have a sound of their own
     stages: tuple[StageReport, ...] = ()
@@ -68,6 +69,7 @@ def clean_tracks(
             cast = [cast[owner] for owner in owners.tracks]
             cleaning.microphones = max(cleaning.microphones, len(cast))
             cleaning.stages = cleaning.stages or owners.stages
+            cleaning.doubtful |= {cast[owner] for owner in owners.doubtful}
             for track in newcomers.intersection(cast):
                 cleaning.states[track] = "gated" if levels.gated[track] else "clean"
             if owners.paths is None:

@@ -49,3 +49,13 @@ def about_tracks(tracks: Sequence[TrackOutcome], microphones: int) -> Iterator[s
         )
     elif not states & {"cleaned", "gated"}:
         yield "No bleed was found. If you hear some, check that the tracks are of the same take."
+
+
+def about_tones(tracks: Sequence[TrackOutcome]) -> Iterator[str]:
+    listen = worded(command="--report plays what was removed", python="listen to the difference")
+    for track in tracks:
+        if track.state == "cleaned":
+            yield (
+                f"{track.name} lost much of its sound at a few pitches. If its notes are locked "
+                f"to another track's, as two synthesisers' can be, it may be worse now: {listen}."
+            )

@@ -8,6 +8,7 @@ from bsscli.debleeding.fitting import fit_paths
 from bsscli.debleeding.gain import FilteredTrack
 from bsscli.debleeding.paths import Paths
 from bsscli.debleeding.sound import Sound
+from bsscli.kernels.smoothing import smooth_bins
 from bsscli.progress import OnProgress
 from bsscli.recipe.method import Method
 from bsscli.recipe.stages import StageReport
@@ -21,6 +22,8 @@ STRONG_TRIP, FAINT_TRIP = -5, -16  # dB
 INSTANT = 0.0013  # seconds
 WORTHWHILE_FALL = 1.0  # dB; less is what filters gain by chance
 NEGLIGIBLE_BLEED = 1e-5  # of the track's power
+PEAK, USUAL_HERTZ = 4, 200  # times a path's usual power, within so far each way
+LOCKED_SHARE = 0.08  # of the power that the track keeps
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Owners:
     allowed: np.ndarray  # (owner, owner): the paths along which bleed is to be removed
     paths: Paths | None = None  # None where none is allowed
     stages: tuple[StageReport, ...] = ()
+    doubtful: tuple[int, ...] = ()  # the owners whose bleed may hold their own notes
 
 
 def find_owners(
@@ -55,7 +59,9 @@ def find_owners(
             is_owned = ~_are_second_hand(paths, lag[np.ix_(tracks, tracks)], sound.sample_rate)
         if is_owned.all():
             allowed &= has_bleed[:, None]
-            return Owners(tracks, allowed, paths.only(allowed) if allowed.any() else None, stages)
+            paths_left = paths.only(allowed) if allowed.any() else None
+            doubtful = np.flatnonzero(has_bleed & _lose_locked_notes(paths, part, bleed))
+            return Owners(tracks, allowed, paths_left, stages, tuple(doubtful.tolist()))
         tracks = tracks[is_owned]
     return Owners(tracks, allowed)
 
@@ -70,6 +76,20 @@ def _are_second_hand(paths: Paths, lag: np.ndarray, sample_rate: int) -> np.ndar
     is_echo = (gains > FAINT_TRIP) & (delays < INSTANT) & (lag > INSTANT)
     is_later = (lag > 0) | ((lag == 0) & np.tri(len(lag), k=-1, dtype=bool))
     return (is_echo | (is_later & (gains > STRONG_TRIP))).any(axis=1)
+
+
+def _lose_locked_notes(paths: Paths, sound: Sound, bleed: np.ndarray) -> np.ndarray:
+    """For each track, whether much of it is removed by narrow peaks in its paths.
+
+    A note that is locked in pitch and phase to another track's passes for very strong bleed.
+    """
+    stft = paths.stft
+    own = (abs(stft.analyse_inside(sound.samples - bleed)) ** 2).mean(axis=1)  # (source, bin)
+    gains = abs(paths.mixing) ** 2 * (1 - np.eye(len(own)))[:, :, None]
+    reach = round(USUAL_HERTZ * stft.fft_size / sound.sample_rate)
+    usual = smooth_bins(np.sqrt(gains), reach) ** 2
+    lost = (np.maximum(gains - PEAK * usual, 0) * own).sum(axis=(1, 2))
+    return np.asarray(lost > LOCKED_SHARE * own.sum(axis=1))
 
 
 def _judge(track: FilteredTrack) -> tuple[bool, bool]:

@@ -8,6 +8,7 @@ import numpy as np
 from bsscli.dsp.spans import cut
 from bsscli.errors import option, worded
 from bsscli.evaluation.symptoms import Part, Symptom, find_symptom, overall_crosstalk
+from bsscli.intake.microphones import STRANGER
 from bsscli.intake.own_microphones import has_own_microphones
 from bsscli.kernels.threads import parallel_stream
 from bsscli.options import Options
@@ -31,7 +32,10 @@ def judge(intake: Intake, fitted: Fit, options: Options) -> Verdict:
     if intake.gated_tracks:
         return Verdict(None, None, [])  # the tracks are the stems, and a notice says so
     parts = list(parallel_stream(partial(_measure, fitted), _spans_to_judge(intake), at_once=2))
-    symptom = find_symptom(parts, is_masked=fitted.is_crowd)
+    # Masks are judged leniently only where the user has chosen them.
+    symptom = find_symptom(
+        parts, is_masked=fitted.is_crowd and not _is_short_handed(intake, fitted)
+    )
     if intake.microphones.are_unrelated:  # a notice says so; only images can be right then
         return Verdict(overall_crosstalk(parts), None if options.images else "silent", [])
     # These are worth saying even where the stems look right.
@@ -41,6 +45,13 @@ def judge(intake: Intake, fitted: Fit, options: Options) -> Verdict:
     cause = advice or _likeliest_cause(symptom, intake, fitted, options)
     notice = f"The separation may not have worked: {symptom.text}. {cause}"
     return Verdict(overall_crosstalk(parts), symptom.kind, [notice])
+
+
+def _is_short_handed(intake: Intake, fitted: Fit) -> bool:
+    """Whether the stems outnumber the microphones only because one seemed to hear other sound."""
+    microphones = intake.microphones
+    strangers = list(microphones.faults.values()).count(STRANGER)
+    return fitted.is_crowd and fitted.separator.sources <= len(microphones.used) + strangers
 
 
 def _spans_to_judge(intake: Intake) -> list[range]:
@@ -89,8 +100,13 @@ def _about_count(
 def _likeliest_cause(symptom: Symptom, intake: Intake, fitted: Fit, options: Options) -> str:
     method, stems = options.method, fitted.separator.sources
     seconds = len(intake.excerpt.samples) / intake.mixture.sample_rate
+    resynchronise = "if the channels come from separate recorders, " + worded(
+        command="give each its own file with --stack", python="synchronise them first"
+    )
     if symptom.kind == "silent":
         cause, remedy = "fewer sources than stems", f"try {option('sources', stems - 1)}"
+    elif _is_short_handed(intake, fitted):
+        cause, remedy = "the channel that was left out", resynchronise
     elif method.preset == "paper":
         cause, remedy = "the paper's settings", f"use {option('preset', 'auto')}"
     elif method.window or method.iterations:
@@ -102,9 +118,7 @@ def _likeliest_cause(symptom: Symptom, intake: Intake, fitted: Fit, options: Opt
         cause, remedy = "movement", f"try {option('motion', 'auto')}"
     elif fitted.settings["changes"]:
         cause = "more movement than the filters can follow, or clocks that drift"
-        remedy = "if the channels come from separate recorders, " + worded(
-            command="give each its own file with --stack", python="synchronise them first"
-        )
+        remedy = resynchronise
     elif not symptom.is_everywhere and symptom.kind != "lost":
         cause, remedy = "movement", f"try {option('motion', 'moving')}"
     elif fitted.is_crowd:

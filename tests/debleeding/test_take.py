@@ -70,14 +70,26 @@ def test_clean_tracks_are_not_touched(podcast):
     assert "No bleed was found" in result.notices[0]
 
 
-def test_instruments_that_play_the_same_note_stay_in_their_tracks():
+def duet(second_hertz):
     time = np.arange(12 * RATE) / RATE
     notes = np.array([
         sum(np.sin(2 * np.pi * hertz * k * time + k) / k for k in range(1, 6)) * (time % beat < 0.8)
-        for hertz, beat in ((110, 1.1), (220.6, 1.3))
+        for hertz, beat in ((110, 1.1), (second_hertz, 1.3))
     ])  # fmt: skip
-    tracks, own = record(0.05 * notes + 0.1 * voices(2, 12, turn=12, overlap=12))
-    assert min(gains(debleed(tracks).tracks, tracks, own)) > 6
+    return record(0.05 * notes + 0.1 * voices(2, 12, turn=12, overlap=12))
+
+
+def test_instruments_that_play_the_same_note_stay_in_their_tracks():
+    tracks, own = duet(220.6)
+    result = debleed(tracks)
+    assert min(gains(result.tracks, tracks, own)) > 6
+    assert not result.notices
+
+
+@pytest.mark.parametrize("hertz", [110, 220])
+def test_notes_that_are_locked_in_phase_get_a_notice(hertz):
+    (notice,) = debleed(duet(hertz)[0]).notices
+    assert "channel 0" in notice and "may be worse" in notice
 
 
 @pytest.mark.parametrize("extra", ["room", "mix", "silent"])

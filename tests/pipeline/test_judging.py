@@ -44,3 +44,12 @@ def test_the_command_records_the_verdict_and_succeeds(quiet, tmp_path, monkeypat
     assert (result.exit_code, record["failure"]) == (0, "shared")
     assert ("may not have worked" in result.stderr) != bool(quiet)
     assert record["crosstalk"] > HIGH
+
+
+def test_poor_stems_that_lack_a_microphone_point_to_it():
+    pair = scene(5, 2).mixture
+    stranger = scene(seed=1).references[::-1, :1]
+    result = bsscli.separate(np.hstack([pair, stranger]), RATE, sources=3)
+    assert result.settings["channels_used"] == [0, 1]
+    assert result.failure == "shared"
+    assert "left out" in result.notices[-1]
