@@ -46,6 +46,7 @@ class Cleaning:
     microphones: int = 0  # how many have a sound of their own
     stages: tuple[StageReport, ...] = ()
     stretch_seconds: float | None = None
+    jumps: list[int] = field(default_factory=list)  # samples at which the paths changed at once
 
 
 def clean_tracks(
@@ -79,6 +80,7 @@ def clean_tracks(
             kept = Spool(bleed, bleed.stretch)
             kept.fill(on_progress, "removing bleed")
             cleaning.stretch_seconds = round(bleed.stretch / rate, 3)
+            cleaning.jumps = cleaning.jumps or bleed.jumps
             if columns := [
                 n for n, track in enumerate(cast) if track in newcomers and bleed.fall(n)
             ]:

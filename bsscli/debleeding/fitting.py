@@ -1,5 +1,6 @@
 """Fitting the paths: first on an excerpt, at ever longer windows, and then anew in each stretch."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -46,18 +47,20 @@ SOUNDING_POWER = 0.01  # of its track's usual power; a source with less counts a
 
 
 def fit_paths(
-    sound: Sound, allowed: np.ndarray, method: Method, on_progress: OnProgress
+    sound: Sound,
+    allowed: np.ndarray,
+    method: Method,
+    on_progress: OnProgress,
+    longest: float = math.inf,
 ) -> tuple[Paths, tuple[StageReport, ...]]:
-    """`allowed` is (track, source): the paths that may be other than 0."""
-    ladder = _ladder(sound)
+    """`allowed` is (track, source): the paths that may be other than 0. `longest` is a window."""
+    ladder = _ladder(sound, longest)
     paths, reports = _start(sound, ladder[0], allowed, method, on_progress)
     for stft in ladder:
         stage = refining_stage(stft, sound.sample_rate, method.update or "ip", REFINING_ITERATIONS)
         on_progress(stage.name, 0, 1)
         filled = sound.filled(paths)
-        if stft != paths.stft:
-            rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
-            paths = Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
+        paths = _regridded(paths, stft).only(allowed)
         spectra = stft.analyse(filled.samples)
         bins = range(find_bands(spectra, sound.sample_rate).bins("occupied", stft.bins))
         paths, report = _refine(paths, filled, spectra, allowed, stage, bins)
@@ -91,11 +94,27 @@ def renew_paths(paths: Paths, sound: Sound, allowed: np.ndarray, method: Method)
     return renewed
 
 
-def _ladder(sound: Sound) -> list[Stft]:
+def refit_paths(paths: Paths, sound: Sound, allowed: np.ndarray, method: Method) -> Paths:
+    """The same after a jump, where the paths so far would mislead. Gaps are not yet filled."""
+    fresh = fit_paths(sound, allowed, method, ignore_progress, paths.stft.window)[0]
+    spectra = fresh.stft.analyse(sound.filled(fresh).samples)
+    are_sounding = _are_sounding(fresh, spectra, sound.sample_rate)
+    mixing = _regridded(fresh, paths.stft).only(allowed).mixing
+    return Paths(paths.stft, np.where(are_sounding[:, None], mixing, paths.mixing))
+
+
+def _regridded(paths: Paths, stft: Stft) -> Paths:
+    if stft == paths.stft:
+        return paths
+    rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
+    return Paths(stft, unit_diagonal(matrices.inverse(rows)))
+
+
+def _ladder(sound: Sound, longest: float) -> list[Stft]:
     """Rising windows, up to the longest that the sound can fill and memory can hold."""
     length, tracks = sound.samples.shape
     first, middle, last = (seconds * sound.sample_rate for seconds in WINDOWS)
-    last = min(last, length / WINDOWS_PER_TRACK / min(tracks, 6), PATH_VALUES / tracks**2)
+    last = min(last, longest, length / WINDOWS_PER_TRACK / min(tracks, 6), PATH_VALUES / tracks**2)
     first = min(first, longest_window(tracks, tracks))
     windows = [window for window in (first, middle) if MIN_STEP * window < last]
     return [Stft(size, size // 2, size) for size in sorted({*map(quick_size, [*windows, last])})]

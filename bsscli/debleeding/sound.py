@@ -44,6 +44,9 @@ class Sound:
             return self
         return Sound(self.samples[:, tracks], self.gaps[:, tracks], self.sample_rate)
 
+    def between(self, start: int, stop: int) -> "Sound":
+        return Sound(self.samples[start:stop], self.gaps[start:stop], self.sample_rate)
+
     def filled(self, paths: Paths) -> "Sound":
         """With each gap holding the bleed that the track would have had there.
 

@@ -19,6 +19,7 @@ from bsscli.kernels.threads import parallel_map, worker_threads
 from bsscli.progress import OnProgress, from_this_thread, ignore_progress
 from bsscli.recipe.denoising import about_denoising, denoise_tracks
 from bsscli.recipe.stages import StageReport
+from bsscli.recipe.tracking.reporting import Change
 from bsscli.recording import Recording
 
 NOISE_CHECK_SECONDS = 20  # in which to see whether the denoiser takes too much
@@ -91,7 +92,7 @@ def clean_take(
         files=files,
         tracks=outcomes,
         notices=notices,
-        settings=_settings(options, chosen, cleaning),
+        settings=_settings(options, chosen, cleaning, timeline),
         stages=cleaning.stages,
     )
 
@@ -176,8 +177,11 @@ class _Amended(View):
         return samples
 
 
-def _settings(options: DebleedOptions, chosen: list[Track], cleaning: Cleaning) -> dict[str, Any]:
+def _settings(
+    options: DebleedOptions, chosen: list[Track], cleaning: Cleaning, timeline: Timeline
+) -> dict[str, Any]:
     method = options.method
+    jumps = [round((timeline.whole.start + at) / timeline.sample_rate, 2) for at in cleaning.jumps]
     return {
         "algo": method.name,
         "params": method.settings,
@@ -188,4 +192,5 @@ def _settings(options: DebleedOptions, chosen: list[Track], cleaning: Cleaning) 
         "denoise": options.denoise,
         "window": cleaning.stages[-1].window if cleaning.stages else None,
         "stretch_seconds": cleaning.stretch_seconds,
+        "changes": [Change("jump", seconds, seconds)._asdict() for seconds in jumps],
     }

@@ -33,9 +33,8 @@ class Player(NamedTuple):
 
 def stems_section(record: Mapping[str, Any], players: Sequence[Player]) -> Html:
     """The mixture and its stems, with the moments at which the filters changed."""
-    seconds, changes = record["length"] / record["sample_rate"], record["settings"].get("changes")
-    lines = (_mark_change(change, seconds) for change in changes or ())
-    marks = join([_axes(record), tag("div", *lines, class_="changes")])
+    changes = record["settings"].get("changes") or ()
+    marks = _marks(record, changes)
     how = "Start another track, or press its number, and it takes over at the same moment. "
     return join(
         [
@@ -56,7 +55,9 @@ def tracks_section(record: Mapping[str, Any], players: Sequence[Sequence[Player]
     how = [before, " plays the track before cleaning, ", after, " after, and ", removed]
     how += [" what was removed, each from the same moment. A number chooses the track. "]
     cards = (_card(record, number, versions) for number, versions in enumerate(players, 1))
-    return join([tag("p", *how, _CLICK_OR_PAUSE), _colour_scale("each track"), *cards])
+    changes = record["settings"].get("changes")
+    told = _describe_changes(changes) if changes else ""
+    return join([tag("p", *how, _CLICK_OR_PAUSE), told, _colour_scale("each track"), *cards])
 
 
 def _card(record: Mapping[str, Any], number: int, versions: Sequence[Player]) -> Html:
@@ -67,7 +68,7 @@ def _card(record: Mapping[str, Any], number: int, versions: Sequence[Player]) ->
     figures = (
         _figure(
             player,
-            _axes(twin),
+            _marks(twin, record["settings"].get("changes") or ()),
             Html(),
             f"{title}, {player.title.lower()}",
             data_number=number,
@@ -97,9 +98,17 @@ def _key(number: int) -> Html:
     return tag("kbd", number) if number <= _HIGHEST_KEY else Html()
 
 
-def _mark_change(change: Mapping[str, Any], seconds: float) -> Html:
-    left, width = change["start"] / seconds, (change["end"] - change["start"]) / seconds
-    return tag("i", class_=change["kind"], style=f"left:{left:.2%};width:{width:.2%}")
+def _marks(audio: Mapping[str, Any], changes: Sequence[Mapping[str, Any]]) -> Html:
+    """What is drawn over a spectrogram. `audio` is the record, or one of its twins."""
+    seconds, lines = audio["length"] / audio["sample_rate"], []
+    for change in changes:
+        left = (change["start"] - audio.get("start", 0)) / seconds
+        width = (change["end"] - change["start"]) / seconds
+        if 0 <= left <= 1:
+            lines.append(
+                tag("i", class_=change["kind"], style=f"left:{left:.2%};width:{width:.2%}")
+            )
+    return join([_axes(audio), tag("div", *lines, class_="changes")])
 
 
 def _describe_changes(changes: Sequence[Mapping[str, Any]]) -> Html:
@@ -119,7 +128,6 @@ def _listed(times: Sequence[str]) -> str:
 
 
 def _axes(audio: Mapping[str, Any]) -> Html:
-    """`audio` is the record, or one of its twins."""
     rate = audio["sample_rate"]
     frequencies, times = frequency_marks(rate), time_marks(audio["length"] / rate)
     return join([_axis("frequency", "bottom", frequencies), _axis("time", "left", times)])

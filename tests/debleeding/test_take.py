@@ -36,6 +36,10 @@ def test_each_track_keeps_its_own_sound_and_loses_the_rest(podcast):
     assert not result.notices
 
 
+def test_a_still_take_has_no_changes(podcast):
+    assert podcast[2].settings["changes"] == []
+
+
 def test_the_bleed_lost_is_the_fall_while_only_the_other_speaks(podcast):
     tracks, _, result = podcast
     others_turn = slice(int(2.5 * RATE), int(3.9 * RATE))
@@ -169,12 +173,42 @@ def test_a_talker_is_cleaned_out_at_once_after_a_long_silence():
     assert min(gains(cleaned, tracks, own, (60, 66))) > 20
 
 
+def moved(sounds, second):
+    before, after = record(sounds), record(sounds, seed=1)
+    return np.where(np.arange(sounds.shape[1])[:, None] > second * RATE, after, before)
+
+
 @pytest.mark.usefixtures("short_stretches")
-def test_the_filters_follow_when_the_microphones_are_moved():
-    before, after = record(voices(2, 60)), record(voices(2, 60), seed=1)
-    is_later = np.arange(60 * RATE)[:, None] > 25 * RATE
-    tracks, own = np.where(is_later, after, before)
-    cleaned = debleed(tracks, strength=0).tracks  # the filters alone
-    assert min(gains(cleaned, tracks, own, (0, 20))) > 10
-    assert min(gains(cleaned, tracks, own, (20, 30))) > -0.5
-    assert min(gains(cleaned, tracks, own, (30, 60))) > 10
+@pytest.mark.parametrize("second", [25, 29, 30.5])  # within a stretch, and near its edges
+def test_the_filters_follow_when_the_microphones_are_moved(second):
+    tracks, own = moved(voices(2, 60), second)
+    result = debleed(tracks, strength=0)  # the filters alone
+    assert [jump["start"] for jump in result.settings["changes"]] == [
+        pytest.approx(second, abs=1.1)
+    ]
+    assert min(gains(result.tracks, tracks, own, (0, 20))) > 10
+    assert min(gains(result.tracks, tracks, own, (20, 30))) > -0.5
+    assert min(gains(result.tracks, tracks, own, (second + 2, 60))) > 10
+
+
+@pytest.mark.parametrize("change", ["moved", "turned up"])
+def test_a_jump_is_found_and_both_its_sides_are_cleaned(change):
+    tracks, own = moved(voices(2, 20), 10 if change == "moved" else 20)
+    if change == "turned up":
+        tracks[10 * RATE :, 0] *= 2
+        own[10 * RATE :, 0] *= 2
+    result = debleed(tracks)
+    (jump,) = result.settings["changes"]
+    assert jump["start"] == pytest.approx(10, abs=0.6)
+    for side in ((0, 9), (11, 20)):
+        assert min(gains(result.tracks, tracks, own, side)) > 20
+
+
+def test_a_track_that_is_dead_after_a_jump_spoils_nothing():
+    sounds = voices(3, 30).copy()
+    sounds[2, 15 * RATE :] = 0
+    tracks, own = moved(sounds, 15)
+    tracks[15 * RATE :, 2] = 0
+    result = debleed(tracks)
+    assert result.settings["changes"] and not result.tracks[16 * RATE :, 2].any()
+    assert min(gains(result.tracks[:, :2], tracks[:, :2], own[:, :2], (17, 30))) > 15

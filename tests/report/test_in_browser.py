@@ -159,6 +159,18 @@ def test_changes_of_the_filters_are_marked_at_their_times(visit):
         assert (edges - image["x"]) / image["width"] == pytest.approx([0.25, 0.5, 0.9], abs=0.01)
 
 
+def test_a_jump_in_a_debleeded_take_is_marked_on_every_version(visit):
+    write_podcast()
+    host = read("host.wav")
+    write_take("host.wav", host * np.where(np.arange(len(host)) < 88_000, 0.3, 1), rate=16_000)
+    debleed("host.wav", "guest.wav", "--report")
+    page = visit("cleaned/host")
+    assert page.locator(".track").count() == 6
+    for track in page.locator(".track").all():
+        image, jump = (track.locator(s).bounding_box() for s in ("img", ".jump"))
+        assert (jump["x"] - image["x"]) / image["width"] == pytest.approx(0.5, abs=0.1)
+
+
 def test_a_debleeded_take_switches_versions_and_tracks_at_the_same_moment(visit):
     write_podcast()
     write_take("<i>late.wav", read("guest.wav")[32_000:], rate=16_000)  # starts 2 s later
