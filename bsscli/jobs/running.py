@@ -38,6 +38,9 @@ class OpenJob(Generic[RequestType]):
         """To call before the work, with every file that the result may have."""
         check_may_write(self.job, self.input_files, [*names, RECORD_FILE])
 
+    def seconds(self) -> float:
+        return round(time.perf_counter() - self.started, 3)
+
     def record_fields(self) -> dict[str, Any]:
         """The part of the record that every command fills in alike."""
         return {
@@ -46,7 +49,7 @@ class OpenJob(Generic[RequestType]):
             "input": self.job.inputs[0],
             "input_files": self.input_files,
             "folder": os.path.realpath(self.job.folder),
-            "seconds": round(time.perf_counter() - self.started, 3),
+            "seconds": self.seconds(),
             "requested": self.job.request.describe(),
         }
 

@@ -32,7 +32,7 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     result = separate_recording(recording, request.options, on_progress)
     stems = result.stems
     written = write_stems(stems, scratch, request.encoding, on_progress, metadata_of(recording))
-    separating_seconds = open_job.record_fields()["seconds"]
+    separating_seconds = open_job.seconds()
     scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
     record = RunRecord(
         **open_job.record_fields(),
