@@ -16,6 +16,7 @@ from scipy.signal import istft, stft
 from field.takes import Take, read_signals
 
 ITERATIONS = 30
+AUXIVA_WINDOWS = (128, 256, 512, 1024, 2048)  # ms
 FASTMNMF_ITERATIONS = 60
 WPE_WINDOW, WPE_DELAY, WPE_TAPS = 0.064, 3, 60  # seconds, frames, and taps over all channels
 UNSYNCHRONISED = ("recorders", "phones")  # no peer takes files on different clocks
@@ -37,12 +38,12 @@ def peers_for(take: Take) -> dict[str, Callable[[], Stems]]:
     if take.group in UNSYNCHRONISED:
         return {}
     if take.command == "debleed":
-        sweeps = {"AuxIVA": (_auxiva_at_own_microphones, (128, 256, 512, 1024))}
+        sweeps = {"AuxIVA": (_auxiva_at_own_microphones, AUXIVA_WINDOWS)}
     elif take.sources > take.mixture().shape[1]:
         sweeps = {"cACGMM": (_cacgmm, (64, 128)), "FastMNMF2": (_fastmnmf, (128, 256))}
     else:
         name = "WPE and AuxIVA" if "--dereverb" in take.flags else "AuxIVA"
-        sweeps = {name: (_auxiva, (128, 256, 512, 1024))}
+        sweeps = {name: (_auxiva, AUXIVA_WINDOWS)}
     return {
         f"{name}, {milliseconds} ms": partial(_run_peer, take, method, milliseconds / 1000)
         for name, (method, windows) in sweeps.items()

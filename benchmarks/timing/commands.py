@@ -16,6 +16,7 @@ import bsscli
 from timing.clock import race, talkers
 
 BSSCLI = ("-m", "bsscli")
+MOTIONS = ("auto", "still")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -59,6 +60,10 @@ def rows(counts: list[int], batch_size: int, repeats: int) -> Iterator[list[obje
             theirs = partial(bss_eval_sources, case.references.T, stems.T)
             title = f"`bsscli.evaluate`, {count} sources"
             yield compared(title, ours, "fast_bss_eval", theirs, 3 * repeats)
+
+        write_case(folder / "still.wav", talkers(2, 40))
+        auto, still = (python(*separate, folder / "still.wav", "--motion", m) for m in MOTIONS)
+        yield compared("`--motion auto`, 40 s that keep still", auto, "`still`", still, repeats)
 
         helping, bare = python(*BSSCLI, "--help"), python("-c", "")
         yield compared("`bsscli --help`", helping, "Python doing nothing", bare, 3 * repeats)

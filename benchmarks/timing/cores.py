@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -15,6 +16,7 @@ from bsscli.methods.engine import Engine
 from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.auxiva import AuxIva
 from bsscli.methods.updates import iterative_projection
+from timing.algorithms import ours
 from timing.clock import race, talkers
 
 
@@ -24,6 +26,8 @@ def rows(repeats: int) -> Iterator[list[object]]:
         case = talkers(2, seconds)
         share = serial_share(lambda case=case: bsscli.separate(case.mixture, case.rate))
         yield [f"Serial share of the default on {seconds} s of stereo", f"{share:.0%}"]
+    checks = race({"one": partial(ours, talkers(2), "auxiva", 1)}, 3 * repeats)["one"]
+    yield ["AuxIVA on stereo with one iteration: the checks and transforms", f"{checks:.2f} s"]
     used, available = _bandwidths(5 * repeats)
     yield ["Memory that AuxIVA reads on one thread, 3 sources", f"{used / 1e9:.1f} GB/s"]
     yield ["The same for a plain pass over an array of that size", f"{available / 1e9:.1f} GB/s"]
