@@ -60,7 +60,7 @@ def fit_paths(
         stage = refining_stage(stft, sound.sample_rate, method.update or "ip", REFINING_ITERATIONS)
         on_progress(stage.name, 0, 1)
         filled = sound.filled(paths)
-        paths = _regridded(paths, stft).only(allowed)
+        paths = _regridded(paths, stft, allowed)
         spectra = stft.analyse(filled.samples)
         bins = range(find_bands(spectra, sound.sample_rate).bins("occupied", stft.bins))
         paths, report = _refine(paths, filled, spectra, allowed, stage, bins)
@@ -99,15 +99,15 @@ def refit_paths(paths: Paths, sound: Sound, allowed: np.ndarray, method: Method)
     fresh = fit_paths(sound, allowed, method, ignore_progress, paths.stft.window)[0]
     spectra = fresh.stft.analyse(sound.filled(fresh).samples)
     are_sounding = _are_sounding(fresh, spectra, sound.sample_rate)
-    mixing = _regridded(fresh, paths.stft).only(allowed).mixing
+    mixing = _regridded(fresh, paths.stft, allowed).mixing
     return Paths(paths.stft, np.where(are_sounding[:, None], mixing, paths.mixing))
 
 
-def _regridded(paths: Paths, stft: Stft) -> Paths:
+def _regridded(paths: Paths, stft: Stft, allowed: np.ndarray) -> Paths:
     if stft == paths.stft:
         return paths
     rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
-    return Paths(stft, unit_diagonal(matrices.inverse(rows)))
+    return Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
 
 
 def _ladder(sound: Sound, longest: float) -> list[Stft]:

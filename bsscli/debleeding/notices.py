@@ -51,7 +51,7 @@ def about_tracks(tracks: Sequence[TrackOutcome], microphones: int) -> Iterator[s
         yield "No bleed was found. If you hear some, check that the tracks are of the same take."
 
 
-def about_tones(tracks: Sequence[TrackOutcome]) -> Iterator[str]:
+def about_locked_notes(tracks: Sequence[TrackOutcome]) -> Iterator[str]:
     listen = worded(command="--report plays what was removed", python="listen to the difference")
     for track in tracks:
         if track.state == "cleaned":

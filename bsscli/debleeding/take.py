@@ -8,7 +8,7 @@ import numpy as np
 
 from bsscli.debleeding.cleaning import Cleaning, clean_tracks
 from bsscli.debleeding.levels import Levels, cell_length, is_gated, measure_levels
-from bsscli.debleeding.notices import about_clocks, about_tones, about_tracks
+from bsscli.debleeding.notices import about_clocks, about_locked_notes, about_tracks
 from bsscli.debleeding.options import DebleedOptions
 from bsscli.debleeding.tracks import Track, TrackOutcome, chosen_tracks, list_tracks
 from bsscli.dsp.views import Picked, View
@@ -75,7 +75,7 @@ def clean_take(
     notices = [
         *about_clocks(timeline.placements, names, options.sync),
         *about_tracks(outcomes, cleaning.microphones),
-        *about_tones([outcomes[live[n].number] for n in sorted(cleaning.doubtful)]),
+        *about_locked_notes([outcomes[live[n].number] for n in sorted(cleaning.doubtful)]),
     ]
     files = []
     for file, untouched in enumerate(recordings):

@@ -33,13 +33,12 @@ class Player(NamedTuple):
 
 def stems_section(record: Mapping[str, Any], players: Sequence[Player]) -> Html:
     """The mixture and its stems, with the moments at which the filters changed."""
-    changes = record["settings"].get("changes") or ()
-    marks = _marks(record, changes)
+    marks = _marks(record, _changes(record))
     how = "Start another track, or press its number, and it takes over at the same moment. "
     return join(
         [
             tag("p", how, _CLICK_OR_PAUSE),
-            _describe_changes(changes) if changes else "",
+            _describe_changes(_changes(record)),
             _colour_scale("all tracks"),
             *(
                 _figure(player, marks, _key(number), player.title, data_number=number)
@@ -55,8 +54,7 @@ def tracks_section(record: Mapping[str, Any], players: Sequence[Sequence[Player]
     how = [before, " plays the track before cleaning, ", after, " after, and ", removed]
     how += [" what was removed, each from the same moment. A number chooses the track. "]
     cards = (_card(record, number, versions) for number, versions in enumerate(players, 1))
-    changes = record["settings"].get("changes")
-    told = _describe_changes(changes) if changes else ""
+    told = _describe_changes(_changes(record))
     return join([tag("p", *how, _CLICK_OR_PAUSE), told, _colour_scale("each track"), *cards])
 
 
@@ -65,10 +63,11 @@ def _card(record: Mapping[str, Any], number: int, versions: Sequence[Player]) ->
     twin, title = record["twins"][track["twin"] - 1], track_title(track, record["twins"])
     clock = record["clocks"][track["twin"] - 1]
     facts = filter(None, [describe_track(track), describe_clock(clock, record["twins"][0])])
+    marks = _marks(twin, _changes(record))
     figures = (
         _figure(
             player,
-            _marks(twin, record["settings"].get("changes") or ()),
+            marks,
             Html(),
             f"{title}, {player.title.lower()}",
             data_number=number,
@@ -98,6 +97,10 @@ def _key(number: int) -> Html:
     return tag("kbd", number) if number <= _HIGHEST_KEY else Html()
 
 
+def _changes(record: Mapping[str, Any]) -> Sequence[Mapping[str, Any]]:
+    return record["settings"].get("changes") or ()
+
+
 def _marks(audio: Mapping[str, Any], changes: Sequence[Mapping[str, Any]]) -> Html:
     """What is drawn over a spectrogram. `audio` is the record, or one of its twins."""
     seconds, lines = audio["length"] / audio["sample_rate"], []
@@ -112,6 +115,8 @@ def _marks(audio: Mapping[str, Any], changes: Sequence[Mapping[str, Any]]) -> Ht
 
 
 def _describe_changes(changes: Sequence[Mapping[str, Any]]) -> Html:
+    if not changes:
+        return Html()
     jumps = [f"at {duration(each['start'])}" for each in changes if each["kind"] == "jump"]
     glides = [
         f"from {duration(each['start'])} to {duration(each['end'])}"
