@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsscli.kernels.demixing import AHEAD, CHUNK, GROUP, outputs
+from bsscli.kernels.blocks import AHEAD, CHUNK, GROUP
+from bsscli.kernels.demixing import outputs
+from bsscli.kernels.few_channels import FEW, accumulate_few
 from bsscli.kernels.jit import kernel
 from bsscli.kernels.lanes import LANES, at, conj, local, prefetch, scratch, whole
 from bsscli.kernels.threads import parallel_map, pieces
@@ -30,16 +32,20 @@ def weighted_covariances(
     padded = sources if sources < GROUP else -(-sources // GROUP) * GROUP
     covariances = np.empty((sources, count, count, strip.stop - strip.start), complex)
     rows = np.ascontiguousarray(rows, complex)
+    is_few = sources == count == channels <= FEW and len({v.shape for v in variances}) == 1
 
     def fill(part: slice) -> None:
+        bins = (strip.start, strip.start + part.start, strip.start + part.stop)
+        if is_few:
+            accumulate_few(rows, x, noise, (*variances,), *bins, DIAGONAL_LOADING, covariances)
+            return
         d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
         weights = scratch(np.float32, CHUNK + 1, padded)  # and last, their sum
         weights.fill(0)
         sums = scratch(np.complex64, count, count, padded)
-        bins = (strip.start, strip.start + part.start, strip.start + part.stop)
         _accumulate(rows, x, noise, (*variances,), *bins, d, y, weights, sums, covariances)
 
-    parallel_map(fill, pieces(covariances.shape[3], count * x.shape[1] // 2, LANES))
+    parallel_map(fill, pieces(covariances.shape[3], count * channels * x.shape[1] // 8, LANES))
     return covariances
 
 

@@ -1,38 +1,15 @@
 """The first pass of every iteration: the power of the outputs `y = D x`.
 
-The mixture is kept in *blocks*, (block, frame, channel, lane): all frames of eight bins lie
-together, so that a pass reads its memory from end to end. Outputs are never stored. Making them
-again is quicker than fetching them.
+Outputs are never stored. Making them again is quicker than fetching them.
 """
 
 import numpy as np
 
+from bsscli.kernels.blocks import AHEAD, CHUNK, GROUP
+from bsscli.kernels.few_channels import FEW, demix_few
 from bsscli.kernels.jit import inner, kernel
 from bsscli.kernels.lanes import LANES, at, local, norm, prefetch, scratch, whole
 from bsscli.kernels.threads import parallel_map, pieces
-
-GROUP = 4  # sums that a loop keeps in registers
-CHUNK = 32  # frames whose outputs stay in the cache together
-AHEAD = 2 * LANES  # bins; the processor cannot guess a path that runs across the frames
-
-
-def to_blocks(spectra: np.ndarray) -> np.ndarray:
-    """From complex (channel, frame, bin). Zeros fill up the last lanes and group of frames."""
-    channels, frames, bins = spectra.shape
-    blocks = scratch(np.complex64, -(-bins // LANES), -(-frames // GROUP) * GROUP, channels)
-    blocks[-1] = 0
-    parts = blocks.view(np.float32)[:, :frames].transpose(2, 1, 0, 3)
-
-    def fill(strip: slice) -> None:
-        width = min(LANES, strip.stop - strip.start)
-        values = spectra[..., strip].reshape(channels, frames, -1, width)
-        own = parts[:, :, strip.start // LANES :][:, :, : values.shape[2]]
-        own[..., :width], own[..., LANES : LANES + width] = values.real, values.imag
-        blocks[strip.start // LANES : strip.stop // LANES, frames:] = 0
-
-    full = bins // LANES * LANES
-    parallel_map(fill, pieces(full, channels * frames, LANES) + [slice(full, bins)] * (full < bins))
-    return blocks
 
 
 def demix(rows: np.ndarray, x: np.ndarray, noise: np.ndarray, power: np.ndarray) -> None:
@@ -45,13 +22,16 @@ def demix(rows: np.ndarray, x: np.ndarray, noise: np.ndarray, power: np.ndarray)
     rows = np.ascontiguousarray(rows, complex)
 
     def fill(strip: slice) -> np.ndarray:
-        d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
         sums = scratch(np.float32, count, power.shape[1] * (power.shape[2] < bins))
         sums.fill(0)
-        _demix(rows, x, noise, strip.start, strip.stop, d, y, power, sums)
+        if count == channels <= FEW:
+            demix_few(rows, x, noise, strip.start, strip.stop, (*power,), sums)
+        else:
+            d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
+            _demix(rows, x, noise, strip.start, strip.stop, d, y, power, sums)
         return sums
 
-    sums = parallel_map(fill, pieces(bins, count * x.shape[1] // 2, LANES))
+    sums = parallel_map(fill, pieces(bins, count * channels * x.shape[1] // 16, LANES))
     if power.shape[2] < bins:
         power[..., 0] = sum(sums) @ np.full(LANES, 1 / bins, np.float32)
 

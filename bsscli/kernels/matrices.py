@@ -46,6 +46,12 @@ def output_power(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return products[:, ::2] + products[:, 1::2]
 
 
+def mean_output_power(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The same over all bins: (row,)."""
+    products = multiply(rows, covariance).reshape(len(rows), -1)
+    return np.vecdot(rows.reshape(len(rows), -1), products).real / rows.shape[2]
+
+
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """`inverse(matrices) @ right`."""
     return _solved(matrices, right)[0]

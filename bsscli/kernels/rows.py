@@ -30,10 +30,10 @@ def project_rows(covariances: np.ndarray, turns: list[tuple[int, int]]) -> np.nd
     """In each turn, the best `(row, partner)[0]` given the others. The step is (row, row, bin).
 
     With a partner other than itself, a row is the best that it can be if the partner comes next.
+    Every row must have a turn.
     """
     count, size, _, bins = covariances.shape
-    step = np.zeros((size, size, bins), complex)
-    step[range(size), range(size)] = 1
+    step = np.empty((size, size, bins), complex)
     room = scratch(complex, count + 1, size, size)
     _project_rows(np.ascontiguousarray(covariances, complex), np.array(turns), room, step)
     return step

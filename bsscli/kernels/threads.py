@@ -158,7 +158,9 @@ def pieces(count: int, values_each: int, multiple_of: int = 1) -> list[slice]:
     They do not depend on the number of cores, since the order of a sum would then do so too.
     """
     wanted = count * values_each / TASK_VALUES
-    parts = 1 if wanted < 1 else 2 * math.ceil(wanted / 2)  # an even number suits any laptop
+    if wanted < 1:
+        return [slice(0, count)] if count else []
+    parts = 2 * math.ceil(wanted / 2)  # an even number suits any laptop
     starts = {round(count * n / parts / multiple_of) * multiple_of for n in range(parts)}
     return [slice(*ends) for ends in pairwise(sorted({min(n, count) for n in (*starts, count)}))]
 

@@ -65,8 +65,8 @@ class Engine:
 
     def rescale(self) -> list[float]:
         """Bring each source to mean power 1, where floors and scales are set. Returns the gains."""
-        gains = 1 / matrices.output_power(self.rows, self.mixture.covariance).mean(axis=1)
-        self.rows[:] *= np.sqrt(gains)[:, None, None]
+        gains = 1 / matrices.mean_output_power(self.rows, self.mixture.covariance)
+        self.rows.view(float)[:] *= np.sqrt(gains)[:, None, None]
         self._log_determinant += np.log(gains).sum()
         return gains.tolist()
 

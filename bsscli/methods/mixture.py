@@ -4,7 +4,7 @@ import numpy as np
 
 from bsscli.dsp.covariance import spatial_covariance
 from bsscli.kernels import matrices
-from bsscli.kernels.demixing import to_blocks
+from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.lanes import LANES
 from bsscli.kernels.threads import parallel_map, pieces
 

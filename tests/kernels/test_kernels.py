@@ -5,8 +5,9 @@ import pytest
 
 from bsscli.kernels import likelihood, matrices
 from bsscli.kernels.banding import Bands
+from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.covariances import weighted_covariances
-from bsscli.kernels.demixing import demix, to_blocks
+from bsscli.kernels.demixing import demix
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.likelihood import gaussian_cost, nmf_terms, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
@@ -43,29 +44,42 @@ def noisy_outer_products(d, x, noise):
     return np.einsum("itf,jtf->ijtf", y, y.conj()) + floor[:, :, None]
 
 
-@pytest.mark.parametrize(("channels", "frames", "bins"), [(2, 7, 101), (3, 70, 3), (9, 33, 64)])
-def test_demixing_and_power(channels, frames, bins):
-    x, d = complex_noise(channels, frames, bins), complex_noise(2, channels, bins)
-    power, noise = np.empty((2, frames, bins), np.float32), np.linspace(0, 2, bins, dtype="f4")
+@pytest.mark.parametrize(
+    ("rows", "channels", "frames", "bins"),
+    [(2, 2, 7, 101), (3, 3, 70, 9), (4, 4, 33, 20), (2, 3, 70, 3), (2, 9, 33, 64), (5, 5, 9, 17)],
+)
+def test_demixing_and_power(rows, channels, frames, bins):
+    x, d = complex_noise(channels, frames, bins), complex_noise(rows, channels, bins)
+    power, noise = np.empty((rows, frames, bins), np.float32), np.linspace(0, 2, bins, dtype="f4")
     demix(d, to_blocks(x), noise, power)
     expected = np.einsum("nntf->ntf", noisy_outer_products(d, x, noise)).real
     np.testing.assert_allclose(power, expected, rtol=1e-4)
 
-    level = np.empty((2, frames, 1), np.float32)
+    level = np.empty((rows, frames, 1), np.float32)
     demix(d, to_blocks(x), noise, level)
     np.testing.assert_allclose(level, expected.mean(axis=2, keepdims=True), rtol=1e-5)
 
 
 @pytest.mark.parametrize("variance_bins", [1, 101])
-@pytest.mark.parametrize("sources", [2, 5])
-def test_weighted_covariances(sources, variance_bins):
-    x, d = complex_noise(6, 70, 101), complex_noise(5, 6, 101)
+@pytest.mark.parametrize(
+    ("sources", "rows", "channels"), [(2, 2, 2), (3, 3, 3), (4, 4, 4), (2, 5, 6), (5, 5, 6)]
+)
+def test_weighted_covariances(sources, rows, channels, variance_bins):
+    x, d = complex_noise(channels, 70, 101), complex_noise(rows, channels, 101)
     noise = np.linspace(0, 2, 101, dtype="f4")
     variances = np.random.default_rng(0).uniform(0.3, 3, (sources, 70, variance_bins)).astype("f4")
     expected = (noisy_outer_products(d, x, noise) / variances[:, None, None]).mean(axis=3)
     for strip in (slice(0, 32), slice(32, 101)):
         covariances = weighted_covariances(d, to_blocks(x), noise, variances, strip)
         np.testing.assert_allclose(covariances, expected[..., strip], rtol=3e-6, atol=3e-5)
+
+
+def test_one_sources_variance_may_be_a_level_beside_anothers_spectrum():
+    x, d, noise = complex_noise(2, 9, 20), complex_noise(2, 2, 20), np.zeros(20, "f4")
+    variances = [np.full((9, 1), 2, "f4"), np.linspace(1, 3, 180, dtype="f4").reshape(9, 20)]
+    expected = [(noisy_outer_products(d, x, noise) / each).mean(axis=2) for each in variances]
+    covariances = weighted_covariances(d, to_blocks(x), noise, variances, slice(0, 20))
+    np.testing.assert_allclose(covariances, expected, atol=3e-5)
 
 
 @pytest.mark.parametrize(("dtype", "decades"), [(np.float32, 36), (np.float64, 90)])

@@ -14,6 +14,7 @@ Writing kernels needs only the names below. `values` and `arrays` teach them to 
 
 from bsscli.kernels.lanes.arrays import at, local, prefetch, scratch, whole
 from bsscli.kernels.lanes.functions import conj, exp2, log2, maximum, norm, sqrt, summed, where
+from bsscli.kernels.lanes.unrolling import unrolled
 from bsscli.kernels.lanes.values import LANES, formula
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "scratch",
     "sqrt",
     "summed",
+    "unrolled",
     "where",
     "whole",
 ]

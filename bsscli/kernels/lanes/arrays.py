@@ -1,5 +1,6 @@
 """Arrays seen as arrays of lanes. They are indexed without their last axis, and never checked."""
 
+import ctypes
 import math
 import operator
 from collections.abc import Sequence
@@ -19,9 +20,10 @@ BYTES = ir.IntType(8).as_pointer()
 
 
 class LanesArray(types.Type):
-    def __init__(self, item: Lanes, ndim: int, is_whole: bool) -> None:
-        self.item, self.ndim, self.is_whole = item, ndim, is_whole
-        super().__init__(f"array of {item} ({ndim}, {is_whole})")
+    def __init__(self, item: Lanes, ndim: int, is_whole: bool, length: int = 0) -> None:
+        """`length` is that of the first axis, if it is known when compiling."""
+        self.item, self.ndim, self.is_whole, self.length = item, ndim, is_whole, length
+        super().__init__(f"array of {item} ({ndim}, {is_whole}, {length})")
 
 
 @register_model(LanesArray)
@@ -36,7 +38,7 @@ def scratch(dtype: type, *shape: int, width: int = LANES) -> np.ndarray:
     """Room for `whole` lanes, not cleared, that starts on a cache line."""
     size = math.prod(shape) * width * np.dtype(dtype).itemsize
     memory = np.empty(size + CACHE_LINE, np.uint8)
-    start = -memory.__array_interface__["data"][0] % CACHE_LINE
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % CACHE_LINE
     return np.ndarray((*shape, width), dtype, memory, start)
 
 
@@ -76,16 +78,23 @@ def whole(_: Any, array: Any, width: Any = None) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def local(_: Any, dtype: Any, count: Any) -> Any:
-    """A few lanes of the kernel's own. They stay in registers if their loops have fixed lengths."""
+def local(_: Any, dtype: Any, *sizes: Any) -> Any:
+    """A few lanes of the kernel's own. They stay in registers if their loops have fixed lengths.
+
+    The size of an axis is a constant, or a tuple that is as long.
+    """
+    shape = [
+        len(size) if isinstance(size, types.BaseTuple) else size.literal_value for size in sizes
+    ]
     item = Lanes(dtype.instance_type)
-    kind = LanesArray(item, 1, is_whole=True)
+    kind = LanesArray(item, len(shape), is_whole=True, length=shape[0])
 
     def emit(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> ir.Value:
-        room = ir.ArrayType(context.get_value_type(item), count.literal_value)
-        return _view(context, builder, kind, cgutils.alloca_once(builder, room), [_bytes_of(item)])
+        room = ir.ArrayType(context.get_value_type(item), math.prod(shape))
+        strides = [_bytes_of(item, math.prod(shape[axis + 1 :])) for axis in range(len(shape))]
+        return _view(context, builder, kind, cgutils.alloca_once(builder, room), strides)
 
-    return kind(dtype, count), emit
+    return kind(dtype, types.StarArgTuple.from_types(sizes)), emit
 
 
 @intrinsic
@@ -191,8 +200,8 @@ def _as_numpy_lays_out(item: Lanes) -> ir.Type:
     return ir.VectorType(item.vector.element, LANES * (1 + item.is_complex))
 
 
-def _bytes_of(item: Lanes) -> ir.Value:
-    return cgutils.intp_t(item.width * item.number.bitwidth // 8)
+def _bytes_of(item: Lanes, count: int = 1) -> ir.Value:
+    return cgutils.intp_t(count * item.width * item.number.bitwidth // 8)
 
 
 def _pointer(builder: Any, address: ir.Value, kind: ir.Type) -> ir.Value:

@@ -116,7 +116,7 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
             trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "trial")
             builder = ir.IRBuilder(trial.append_basic_block())
             blanks = [context.get_constant_undef(kind) for kind in kinds]
-            return _type_of(emit(context, builder, kinds, blanks))(*kinds)
+            return type_of(emit(context, builder, kinds, blanks))(*kinds)
 
     def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> ir.Value:
         result = emit(context, builder, signature.args, values)
@@ -137,9 +137,9 @@ def _operand(context: Any, builder: Any, kind: types.Type, value: ir.Value, like
     return Vector.filled(builder, context.cast(builder, value, kind, like.part), like.width)
 
 
-def _type_of(result: Any) -> types.Type:
+def type_of(result: Any) -> types.Type:
     if isinstance(result, tuple):
-        return types.Tuple([_type_of(member) for member in result])
+        return types.Tuple([type_of(member) for member in result])
     numbers = {element: number for number, element in _ELEMENTS.items()}
     if isinstance(result, Complex):
         return Lanes(_COMPLEX[numbers[result.real.element]], result.real.width)

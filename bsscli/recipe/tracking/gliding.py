@@ -15,8 +15,8 @@ from bsscli.dsp.changing import GlidingFilters
 from bsscli.dsp.filters import FixedFilters
 from bsscli.dsp.spans import cut
 from bsscli.kernels import matrices
+from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.covariances import weighted_covariances
-from bsscli.kernels.demixing import to_blocks
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.threads import worker_threads
 from bsscli.methods.mixture import Mixture, projection_back
