@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, exp2, log2, scratch, summed, where, whole
+from bsscli.kernels.lanes import LANES, at, exp2, log2, scratch, sign, summed, where, whole
 from bsscli.kernels.sorting import sort_together
 
 ROWS = 16  # that are solved together, one to a lane
-TILE = 128  # points that stay in the cache while rows are turned into lanes, or back
 TINY = 1e-28  # guards float32 against zeros and against K underflowing
 LOG2_E = math.log2(math.e)
 
@@ -17,6 +16,7 @@ LOG2_E = math.log2(math.e)
 def sinkhorn_marginal(
     a: np.ndarray,
     b: np.ndarray,
+    scale: float,
     lam: float,
     phi: float,
     logarithmic: bool,
@@ -29,23 +29,25 @@ def sinkhorn_marginal(
     """
     rows, points = a.shape
     room = scratch(np.float32, 4, 2 * points, width=ROWS)
-    both = np.empty((ROWS, 2 * points), np.float32)
+    line = room[2].reshape(ROWS, -1)  # borrowed until the rows have been turned into lanes
     for start in range(0, rows, ROWS):
-        keys = sort_together(a[start : start + ROWS], b[start : start + ROWS])
-        _solve(keys, lam, phi, logarithmic, steps, room, room.view(np.uint32), both)
-        marginal[start : start + ROWS] = both[: len(keys), steps % 2 * points :][:, :points]
+        some = slice(start, start + ROWS)
+        ranks = sort_together(a[some], b[some], line)
+        line[len(ranks) :] = line[0]  # spare lanes repeat a row
+        _solve(line, ranks, scale, lam, phi, logarithmic, steps, room, marginal[some])
 
 
 @kernel
 def _solve(
-    keys: np.ndarray,
+    line: np.ndarray,
+    ranks: np.ndarray,
+    scale: float,
     lam: float,
     phi: float,
     logarithmic: bool,
     steps: int,
     room: np.ndarray,
-    bits: np.ndarray,
-    result: np.ndarray,
+    marginal: np.ndarray,
 ) -> None:
     """Both sides lie on one rising line, where `K` is a decay from each point to the next.
 
@@ -53,20 +55,17 @@ def _solve(
     It adds that way's part to the other's, which the step before left in `held`, and puts the new
     scaling there. For the other side's points it leaves its own part of the next product.
     """
-    rows, points = keys.shape
+    rows, points = ranks.shape
     log_mass, decay = whole(room, ROWS)[0], whole(room, ROWS)[1]
     held, kept = whole(room, ROWS)[2], whole(room, ROWS)[3]
-    for tile in range(0, points, TILE):
+    for i in range(points):
         for lane in range(ROWS):
-            row = keys[min(lane, rows - 1)]  # spare lanes repeat a row
-            for i in range(np.uint64(tile), np.uint64(min(tile + TILE, points))):
-                bits[0, i, lane] = row[i] >> np.uint64(32)
-                room[1, i, lane] = np.int32(points // 2 - np.int32(row[i]))
+            room[0, i, lane] = line[lane, i]
 
     # The sign of `decay` tells a point's side, and its size the step to the point below.
     below = arriving = 0.0
     for i in range(points):
-        mass, side = log_mass[i], where(decay[i] > 0, 1, -1)
+        mass, side = scale * abs(log_mass[i]), sign(log_mass[i])
         logarithm = log2(mass + TINY)
         place = logarithm if logarithmic else LOG2_E * mass
         factor = exp2(-lam * abs(place - below))
@@ -98,32 +97,39 @@ def _solve(
     if steps % 2 == 0:
         for i in range(points):
             held[i] *= kept[i]
-    for tile in range(0, points, TILE):
-        for lane in range(rows):
-            for i in range(np.uint64(tile), np.uint64(min(tile + TILE, points))):
-                result[lane, np.uint32(keys[lane, i])] = room[2, i, lane]
+    half = points // 2
+    for lane in range(rows):
+        places = ranks[lane, steps % 2 * half :]
+        for f in range(half):
+            marginal[lane, f] = room[2, places[f], lane]
 
 
 def level_sums(
-    level: np.ndarray, b: np.ndarray, lam: float, phi: float, logarithmic: bool
+    level: np.ndarray, b: np.ndarray, scale: float, lam: float, phi: float, logarithmic: bool
 ) -> np.ndarray:
     """`Σ b^φ exp(-λC)^(1-φ)` for each row, of which `Kν` is a multiple whatever ξ is."""
     sums = np.empty((len(b), 1))
     levels = np.repeat(level.astype(np.float32), LANES, axis=1)
-    _level_sums(levels, b, (1 - phi) * lam, phi, logarithmic, sums)
+    _level_sums(levels, b, scale, (1 - phi) * lam, phi, logarithmic, sums)
     return sums
 
 
 @kernel
 def _level_sums(
-    levels: np.ndarray, b: np.ndarray, rate: float, phi: float, logarithmic: bool, sums: np.ndarray
+    levels: np.ndarray,
+    b: np.ndarray,
+    scale: float,
+    rate: float,
+    phi: float,
+    logarithmic: bool,
+    sums: np.ndarray,
 ) -> None:
     rows, points = b.shape
     for r in range(rows):
-        level, total = whole(levels)[r], 0.0
+        level, total = scale * whole(levels)[r], 0.0
         log_level = log2(level + TINY)
         for first in range(0, points, LANES):
-            mass = at(b, first)[r]
+            mass = scale * at(b, first)[r]
             log_mass = log2(mass + TINY)
             cost = abs(log_mass - log_level if logarithmic else LOG2_E * (mass - level))
             total += where(mass > 0, exp2(phi * log_mass - rate * cost), 0)

@@ -1,55 +1,83 @@
-"""Sorting non-negative float32, with each value's origin carried along.
+"""Sorting non-negative float32, which sort as their bits do.
 
-A radix sort, because NumPy's SIMD sort of 64-bit keys is three times slower on some processors.
+A radix sort, because NumPy's SIMD sorts are several times slower on some processors. It moves
+indices of the smallest type that will do, so that a row stays in the nearest cache.
 """
 
 import numpy as np
 
 from bsscli.kernels.jit import inner, kernel
 
-# The three digits of a key's 31 bits of value: where each begins, and how many it counts.
-LOW, MIDDLE, HIGH = (np.uint64(bit) for bit in (32, 42, 52))
-FEW, MANY = 2**10, 2**11
+SIGN = np.uint32(2**31)
+# The three digits of a value's 31 bits: where each begins, and how many it counts.
+LOW, MIDDLE, HIGH = (np.uint64(bit) for bit in (0, 11, 21))
+MANY, FEW = 2**11, 2**10
 
 
-def sort_together(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Each row of float32 `a` and `b` side by side, in rising order, as uint64 keys.
+def sort_together(a: np.ndarray, b: np.ndarray, line: np.ndarray) -> np.ndarray:
+    """Fill `line` (row, 2 * point) with each row of `a` and `b`, by rising size, `b` negated.
 
-    A key has the value's bits in its upper half, and its former column in the lower.
+    Returns the places that they came to: those of `a`, then those of `b`. Ties keep their order.
     """
-    keys = np.empty((len(a) + 1, a.shape[1] + b.shape[1]), np.uint64)
-    _sort(a.view(np.uint32), b.view(np.uint32), np.empty((3, MANY), np.uint32), keys)
-    return keys[:-1]
+    points = line.shape[1]
+    ranks = np.empty((len(a) + 2, points), np.uint16 if points <= 2**16 else np.uint32)
+    room = np.empty(points, np.uint32), np.empty((3, MANY), np.uint32)
+    _sort(a.view(np.uint32), b.view(np.uint32), *room, line.view(np.uint32), ranks)
+    return ranks[:-2]
 
 
 @kernel
-def _sort(a: np.ndarray, b: np.ndarray, places: np.ndarray, keys: np.ndarray) -> None:
-    """Non-negative floats sort as their bits do. A row passes to and from the one below it."""
-    half, points = np.uint64(a.shape[1]), np.uint64(keys.shape[1])
+def _sort(
+    a: np.ndarray,
+    b: np.ndarray,
+    values: np.ndarray,
+    places: np.ndarray,
+    line: np.ndarray,
+    ranks: np.ndarray,
+) -> None:
+    """The last two rows of `ranks` are room for the orders so far."""
+    half, points = np.uint64(a.shape[1]), np.uint64(len(values))
+    low, middle, high = places[0], places[1], places[2]
+    by_low, by_middle = ranks[-2], ranks[-1]
     for r in range(len(a)):
         for digit in range(MANY):
-            places[0, digit] = places[1, digit] = places[2, digit] = 0
-        own, below = keys[r], keys[r + 1]
+            low[digit] = middle[digit] = high[digit] = 0
         for i in range(points):
-            below[i] = key = np.uint64(a[r, i] if i < half else b[r, i - half]) << LOW | i
-            places[0, key >> LOW & np.uint64(FEW - 1)] += 1
-            places[1, key >> MIDDLE & np.uint64(FEW - 1)] += 1
-            places[2, key >> HIGH & np.uint64(MANY - 1)] += 1
-        _order_by_digit(below, LOW, FEW, places[0], own)
-        _order_by_digit(own, MIDDLE, FEW, places[1], below)
-        _order_by_digit(below, HIGH, MANY, places[2], own)
+            values[i] = value = a[r, i] if i < half else b[r, i - half] | SIGN
+            low[_digit(value, LOW, MANY)] += 1
+            middle[_digit(value, MIDDLE, FEW)] += 1
+            high[_digit(value, HIGH, FEW)] += 1
+        _add_up(low, MANY)
+        _add_up(middle, FEW)
+        _add_up(high, FEW)
+
+        for i in range(points):
+            by_low[_take(low, _digit(values[i], LOW, MANY))] = i
+        for i in range(points):
+            origin = by_low[i]
+            by_middle[_take(middle, _digit(values[origin], MIDDLE, FEW))] = origin
+        for i in range(points):
+            origin = by_middle[i]
+            value = values[origin]
+            ranks[r, origin] = place = _take(high, _digit(value, HIGH, FEW))
+            line[r, place] = value
 
 
 @inner
-def _order_by_digit(
-    keys: np.ndarray, shift: np.uint64, digits: int, places: np.ndarray, ordered: np.ndarray
-) -> None:
-    """A stable counting sort. `places` comes with how often each digit occurs."""
+def _digit(value: np.uint32, shift: np.uint64, digits: int) -> np.uint64:
+    return np.uint64(value) >> shift & np.uint64(digits - 1)
+
+
+@inner
+def _add_up(counts: np.ndarray, digits: int) -> None:
+    """From how often each digit occurs to its first place."""
     total = 0
-    for each in range(digits):
-        places[each], total = total, total + places[each]
-    for i in range(len(keys)):
-        key = keys[i]
-        digit = key >> shift & np.uint64(digits - 1)
-        place = places[digit]
-        places[digit], ordered[place] = place + 1, key
+    for digit in range(digits):
+        counts[digit], total = total, total + counts[digit]
+
+
+@inner
+def _take(places: np.ndarray, digit: np.uint64) -> np.uint32:
+    place = places[digit]
+    places[digit] = place + 1
+    return place

@@ -27,6 +27,7 @@ class Transport:
     fidelity: float  # γ
     iterations: int
     logarithmic: bool
+    scale: float = 1  # by which `a` and `b` are multiplied first
 
     @property
     def exponent(self) -> float:  # φ
@@ -49,7 +50,7 @@ class Transport:
         sums = np.concatenate(parts) * np.exp(phi - 1) + 1e-100
         xi = np.ones_like(sums)
         for _ in range(self.iterations):
-            xi = ((level + TINY) / sums * (points * xi) ** phi) ** phi
+            xi = ((self.scale * level + TINY) / sums * (points * xi) ** phi) ** phi
         return xi * sums / (points * xi) ** phi
 
     def _marginal(self, a: np.ndarray, b: np.ndarray, steps: int) -> np.ndarray:
@@ -62,5 +63,5 @@ class Transport:
         return marginal
 
     @property
-    def _constants(self) -> tuple[float, float, bool]:
-        return float(self.sharpness), self.exponent, self.logarithmic
+    def _constants(self) -> tuple[float, float, float, bool]:
+        return float(self.scale), float(self.sharpness), self.exponent, self.logarithmic

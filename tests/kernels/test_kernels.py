@@ -9,7 +9,7 @@ from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
 from bsscli.kernels.filtering import filter_spectra
-from bsscli.kernels.likelihood import gaussian_cost, nmf_terms, raised
+from bsscli.kernels.likelihood import fill_nmf_terms, gaussian_cost, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
 from bsscli.kernels.sorting import sort_together
 
@@ -95,8 +95,11 @@ def test_the_models_sums():
     power, variance, low_rank = np.random.default_rng(0).exponential(size=(3, 5, 19)).astype("f4")
     expected = np.mean(power / variance + np.log(variance))
     assert gaussian_cost(power, variance) == pytest.approx(expected, rel=1e-5)
-    expected = [power / variance / low_rank, 1 / low_rank]
-    np.testing.assert_allclose(nmf_terms(power, variance, low_rank), expected, rtol=1e-6)
+    for own in (variance, low_rank):
+        terms = np.full((2, 7, 19), np.nan, "f4")
+        fill_nmf_terms(power, own, low_rank, terms)
+        np.testing.assert_allclose(terms[:, :5], [power / own / low_rank, 1 / low_rank], rtol=1e-6)
+        assert not terms[:, 5:].any()
 
 
 @pytest.mark.parametrize("bins", [1, 7, 8, 9])
@@ -106,12 +109,15 @@ def test_the_last_lanes_touch_nothing_past_an_arrays_end(bins):
     np.testing.assert_allclose(memory, [2] * bins + [7] * (32 - bins), rtol=1e-6)
 
 
-def test_sorting_is_stable_and_keeps_each_values_origin():
-    values = np.exp(np.random.default_rng(0).normal(0, 20, (5, 300))).astype(np.float32)
+@pytest.mark.parametrize("half", [1, 150, 2**15, 2**15 + 1])
+def test_sorting_is_stable_and_keeps_each_values_side_and_place(half):
+    values = np.exp(np.random.default_rng(0).normal(0, 15, (5, 2 * half))).astype(np.float32)
     values[:, ::7], values[:, 1::7] = 0, 1.5
-    keys = sort_together(values[:, :150].copy(), values[:, 150:].copy())
-    np.testing.assert_array_equal(keys % 2**32, np.argsort(values, axis=1, kind="stable"))
-    np.testing.assert_array_equal(keys >> 32, np.sort(values).view(np.uint32))
+    line, order = np.empty_like(values), np.argsort(values, axis=1, kind="stable")
+    ranks = sort_together(values[:, :half].copy(), values[:, half:].copy(), line)
+    np.testing.assert_array_equal(ranks, np.argsort(order, axis=1))
+    np.testing.assert_array_equal(abs(line), np.sort(values))
+    np.testing.assert_array_equal(np.signbit(line), order >= half)
 
 
 @pytest.mark.parametrize("reach", [0, 3, 80])

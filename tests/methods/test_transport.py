@@ -121,3 +121,13 @@ def test_converges_to_pots_plan(lam, gamma, logarithmic):
     )
     ours = Transport(lam, gamma, 300, logarithmic).power_marginal(*np.float32([[a], [b]]))
     np.testing.assert_allclose(ours[0], plan.sum(axis=0), rtol=1e-3)
+
+
+@pytest.mark.parametrize("logarithmic", [False, True])
+def test_the_scale_multiplies_both_masses(logarithmic):
+    a, b = np.random.default_rng(0).exponential(size=(2, 3, 40)).astype(np.float32)
+    plain, scaled = Transport(5, 1, 3, logarithmic), Transport(5, 1, 3, logarithmic, scale=0.125)
+    for name in ("power_marginal", "model_marginal", "model_marginal_of_level"):
+        own = a[:, :1] if name.endswith("level") else a
+        expected = getattr(plain, name)(own / 8, b / 8)
+        np.testing.assert_allclose(getattr(scaled, name)(own, b), expected, rtol=1e-6)

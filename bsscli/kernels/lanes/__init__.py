@@ -13,7 +13,17 @@ Writing kernels needs only the names below. `values` and `arrays` teach them to 
 """
 
 from bsscli.kernels.lanes.arrays import at, local, prefetch, scratch, whole
-from bsscli.kernels.lanes.functions import conj, exp2, log2, maximum, norm, sqrt, summed, where
+from bsscli.kernels.lanes.functions import (
+    conj,
+    exp2,
+    log2,
+    maximum,
+    norm,
+    sign,
+    sqrt,
+    summed,
+    where,
+)
 from bsscli.kernels.lanes.unrolling import unrolled
 from bsscli.kernels.lanes.values import LANES, formula
 
@@ -29,6 +39,7 @@ __all__ = [
     "norm",
     "prefetch",
     "scratch",
+    "sign",
     "sqrt",
     "summed",
     "unrolled",

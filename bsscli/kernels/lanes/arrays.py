@@ -38,7 +38,7 @@ def scratch(dtype: type, *shape: int, width: int = LANES) -> np.ndarray:
     """Room for `whole` lanes, not cleared, that starts on a cache line."""
     size = math.prod(shape) * width * np.dtype(dtype).itemsize
     memory = np.empty(size + CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % CACHE_LINE
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % CACHE_LINE
     return np.ndarray((*shape, width), dtype, memory, start)
 
 

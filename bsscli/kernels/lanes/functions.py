@@ -48,6 +48,12 @@ def maximum(x: Any, least: Any) -> Any:
 
 
 @formula
+def sign(x: Any) -> Any:
+    """1 or -1 by the sign bit of float32, so also for 0 and -0."""
+    return ((x.viewed(INDEX) >> 31) * 2 + 1).converted(SINGLE)
+
+
+@formula
 def summed(x: Any) -> Any:
     """All lanes added up to a plain number."""
     while (half := x.width // 2) >= 1:

@@ -21,19 +21,19 @@ class SinkhornIva(SourceModel):
 
     def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
         super().__init__(params, shape, seed)
-        self.transport, self.scale = _transport_for(params), MassScale(params)
+        self.transport, self.mass = _transport_for(params), Mass(params)
         self.is_carried = params["variance"] == "carried"
         if self.is_carried:
             self.variance = self.rng.uniform(0.1, 1.9, shape).astype(np.float32)
 
     def update(self, power: np.ndarray) -> np.ndarray:
-        b = self.scale.to_mass(power)
+        b = self.mass.of(power)
         if self.is_carried:
-            marginal = self.transport.model_marginal(self.scale.to_mass(self.variance), b)
+            marginal = self.transport.model_marginal(self.mass.of(self.variance), b)
         else:
-            level = self.scale.to_mass(power.mean(axis=1, keepdims=True))
+            level = self.mass.of(power.mean(axis=1, keepdims=True))
             marginal = self.transport.model_marginal_of_level(level, b)
-        self.variance = self.scale.to_power(marginal) + VARIANCE_FLOOR
+        self.variance = self.mass.to_power(marginal) + VARIANCE_FLOOR
         return self.variance
 
     def settle(self, power: np.ndarray, steps: int) -> None:
@@ -49,33 +49,33 @@ class SinkhornIlrma(Ilrma):
 
     def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
         super().__init__(params, shape, seed)
-        self.transport, self.scale = _transport_for(params), MassScale(params)
+        self.transport, self.mass = _transport_for(params), Mass(params)
 
     def update(self, power: np.ndarray) -> np.ndarray:
-        a, b = self.scale.to_mass(self.low_rank), self.scale.to_mass(power)
+        a, b = self.mass.of(self.low_rank), self.mass.of(power)
         marginal = self.transport.power_marginal(a, b)
-        return super().update(self.scale.to_power(marginal))
+        return super().update(self.mass.to_power(marginal))
 
     def settle(self, power: np.ndarray, steps: int) -> None:
         for _ in range(steps):
             super().update(power)  # transport towards a random model would only throw power away
 
 
-class MassScale:
-    """From power to the mass that is transported, `(scale · P)^(r/2)`, and back."""
+class Mass:
+    """From power to the mass that is transported, `P^(r/2)`, and back. The transport scales it."""
 
     def __init__(self, params: Params) -> None:
-        self.scale = params["scale"]
         self.order = params["r"] / 2
 
-    def to_mass(self, power: np.ndarray) -> np.ndarray:
-        mass = power if self.scale == 1 else power * self.scale
-        return mass if self.order == 1 else mass**self.order
+    def of(self, power: np.ndarray) -> np.ndarray:
+        return power if self.order == 1 else power**self.order
 
     def to_power(self, mass: np.ndarray) -> np.ndarray:
-        """Unbalanced transport does not keep the total, so the mean is set back to 1."""
-        power = mass if self.order == 1 else mass ** (1 / self.order)
-        return power / max(power.mean(), np.finfo(power.dtype).tiny)
+        """In place. Unbalanced transport does not keep the total, so the mean is set back to 1."""
+        if self.order != 1:
+            mass **= 1 / self.order
+        mass *= 1 / max(mass.mean(), np.finfo(mass.dtype).tiny)
+        return mass
 
 
 def _transport_for(params: Params) -> Transport:
@@ -84,4 +84,5 @@ def _transport_for(params: Params) -> Transport:
         fidelity=params["gamma"],
         iterations=params["inner"],
         logarithmic=params["cost"] == "log",
+        scale=params["scale"] ** (params["r"] / 2),
     )
