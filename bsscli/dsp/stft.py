@@ -1,11 +1,10 @@
 """The short-time Fourier transform, and its inverse to the exact length."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.kernels.threads import parallel_map, pieces
 
@@ -59,20 +58,22 @@ class Stft:
         return self._transform(signal[: (frames - 1) * self.hop + self.window], 0, frames)
 
     def _transform(self, signal: np.ndarray, lead: int, frames: int) -> np.ndarray:
-        channels, taper = signal.shape[1], self._analysis_taper.astype(np.float32)
+        channels, taper = signal.shape[1], _taper(self.taper, self.window).astype(np.float32)
         spectra: np.ndarray = np.empty((channels, frames, self.bins), np.complex64)
 
         def fill(task: tuple[int, slice]) -> None:
             channel, part = task
-            first, stop = (
-                part.start * self.hop - lead,
-                (part.stop - 1) * self.hop + self.window - lead,
-            )
-            padded = np.zeros(stop - first, np.float32)
-            inside = signal[max(first, 0) : max(stop, 0), channel]
-            padded[max(-first, 0) :][: len(inside)] = inside
-            segments = sliding_window_view(padded, self.window)[:: self.hop] * taper
-            np.fft.rfft(segments, self.fft_size, norm="ortho", out=spectra[channel, part])
+            count, first = part.stop - part.start, part.start * self.hop - lead
+            samples = np.zeros((count - 1) * self.hop + self.window, np.float32)
+            inside = signal[max(first, 0) : max(first + len(samples), 0), channel]
+            samples[max(-first, 0) :][: len(inside)] = inside
+            strides = self.hop * samples.itemsize, samples.itemsize
+            windows = np.ndarray((count, self.window), np.float32, samples, strides=strides)
+            # Padded here, since NumPy uses no SIMD on frames that it has to pad.
+            segments = np.empty((count, self.fft_size), np.float32)
+            segments[:, self.window :] = 0
+            np.multiply(windows, taper, out=segments[:, : self.window])
+            np.fft.rfft(segments, norm="ortho", out=spectra[channel, part])
 
         parallel_map(fill, product(range(channels), self._pieces(frames)))
         return spectra
@@ -99,7 +100,8 @@ class Stft:
 
     def taper_overlap(self) -> np.ndarray:
         """The taper's autocorrelation, 1 at lag 0, laid out in a circle of twice the FFT size."""
-        overlap = np.fft.irfft(abs(np.fft.rfft(self._analysis_taper, 2 * self.fft_size)) ** 2)
+        taper = _taper(self.taper, self.window)
+        overlap = np.fft.irfft(abs(np.fft.rfft(taper, 2 * self.fft_size)) ** 2)
         return overlap / overlap[0]
 
     def _pieces(self, frames: int) -> list[slice]:
@@ -107,13 +109,14 @@ class Stft:
         return pieces(frames, self.fft_size // 2, multiple_of=16)
 
     @cached_property
-    def _analysis_taper(self) -> np.ndarray:
-        pedestal = TAPER_PEDESTALS[self.taper]
-        return pedestal - (1 - pedestal) * np.cos(2 * np.pi * np.arange(self.window) / self.window)
-
-    @cached_property
     def _synthesis_taper(self) -> np.ndarray:
         """The taper that makes overlap-add the least-squares inverse."""
-        taper = self._analysis_taper
+        taper = _taper(self.taper, self.window)
         phase = np.arange(self.window) % self.hop
         return (taper / np.bincount(phase, taper**2)[phase]).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _taper(name: str, window: int) -> np.ndarray:
+    pedestal = TAPER_PEDESTALS[name]
+    return pedestal - (1 - pedestal) * np.cos(2 * np.pi * np.arange(window) / window)

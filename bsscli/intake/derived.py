@@ -51,9 +51,11 @@ class Imitation:
 
 def find_processed(samples: np.ndarray, sample_rate: int) -> list[int]:
     """Channels that are a sum of the others at a changing gain. Two channels always stay."""
-    spectra = _spectra(samples, sample_rate, SHORT_WINDOW, SPEECH_HERTZ)
     kept, errors = list(range(samples.shape[1])), {}
-    if spectra.shape[1] < FRAMES_PER_CHANNEL * len(kept) or len(kept) < 3:
+    if len(kept) < 3:
+        return []
+    spectra = _spectra(samples, sample_rate, SHORT_WINDOW, SPEECH_HERTZ)
+    if spectra.shape[1] < FRAMES_PER_CHANNEL * len(kept):
         return []
     while True:
         imitations = {channel: _imitate(spectra, channel, kept) for channel in kept}
@@ -72,8 +74,10 @@ def find_processed(samples: np.ndarray, sample_rate: int) -> list[int]:
 def find_filtered(samples: np.ndarray, sample_rate: int, labelled: Collection[int]) -> list[int]:
     """Channels that hold one band of a sum of the others. For the `labelled`, the band will do."""
     channels = range(samples.shape[1])
+    if len(channels) < 3:
+        return []
     spectra = _spectra(samples, sample_rate, LONG_WINDOW, ALL_HERTZ)
-    if spectra.shape[1] < FRAMES_PER_CHANNEL or len(channels) < 3:
+    if spectra.shape[1] < FRAMES_PER_CHANNEL:
         return []
     levels = 20 * np.log10(np.median(abs(spectra), axis=1) + 1e-30)  # (bin, channel)
     filtered = []
@@ -91,21 +95,24 @@ def find_filtered(samples: np.ndarray, sample_rate: int, labelled: Collection[in
 def find_distorted(samples: np.ndarray) -> list[int]:
     """Channels whose small samples are a sum of the others', and whose peaks fall short of it."""
     samples = samples[:: max(1, len(samples) // MOST_SAMPLES)]
+    signals = np.vstack([samples.T, np.ones(len(samples))])  # the last for a DC offset
     distorted: list[int] = []
-    for channel, signal in enumerate(samples.T):
+    for channel, signal in enumerate(signals[:-1]):
         low, high = np.quantile(abs(signal), SMALL_SAMPLES)
-        is_small = (abs(signal) > low) & (abs(signal) < high)
-        others = np.delete(samples, [channel, *distorted], axis=1)
-        others = np.column_stack([others, np.ones(len(signal))])  # the last for a DC offset
-        small = others[is_small]
-        if len(small) < FRAMES_PER_CHANNEL * others.shape[1]:
+        moments = np.flatnonzero((abs(signal) > low) & (abs(signal) < high))
+        others = np.delete(np.arange(len(signals)), [channel, *distorted])
+        if len(moments) < FRAMES_PER_CHANNEL * len(others):
             continue
-        imitation = others @ np.linalg.lstsq(small.T @ small, small.T @ signal[is_small])[0]
+        small = signals.take(moments, axis=1)
+        gram = small @ small.T
+        weights = np.linalg.lstsq(gram[np.ix_(others, others)], gram[others, channel])[0]
+        if gram[others, channel] @ weights < (1 - UNDISTORTED) * gram[channel, channel]:
+            continue
+        imitation = weights @ signals[others]
         missed = (signal - imitation) ** 2
         falls_short = (abs(imitation) > abs(signal)) & (imitation * signal > 0)
         if (
-            missed[is_small].mean() < UNDISTORTED * np.mean(signal[is_small] ** 2)
-            and missed.mean() > DISTORTION * missed[is_small].mean() + 1e-6 * signal.var()
+            missed.mean() > DISTORTION * missed[moments].mean() + 1e-6 * signal.var()
             and missed[falls_short].sum() > 0.9 * missed.sum()
         ):
             distorted.append(channel)

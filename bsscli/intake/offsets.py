@@ -70,8 +70,12 @@ def _correlations(
         signals = recording.read(probe.start, probe.stop).T
         # A cut is a click in every channel at once, which would pass for a source with no delay.
         depth = np.minimum(np.arange(len(probe)), np.arange(len(probe))[::-1])
-        taper = np.sin(np.pi / 2 * np.minimum(depth / (0.05 * recording.sample_rate), 1)) ** 2
-        spectra = np.fft.rfft((signals * taper).astype(np.float32), size, norm="ortho")
+        taper = np.ones(len(probe))
+        is_near = depth < (fade := 0.05 * recording.sample_rate)
+        taper[is_near] = np.sin(np.pi / 2 * depth[is_near] / fade) ** 2
+        tapered = np.zeros((recording.channels, size), np.float32)
+        np.multiply(signals, taper, out=tapered[:, : len(probe)])
+        spectra = np.fft.rfft(tapered, norm="ortho")
         cross += spectra * spectra[reference].conj()
     magnitude = np.abs(cross)
     cross /= magnitude + 1e-6 * magnitude.mean(axis=1, keepdims=True) + 1e-30

@@ -16,7 +16,7 @@ from bsscli.dsp.stft import Stft, quick_size
 WINDOW_SECONDS = 0.064
 HIGHEST_HERTZ = 4000
 MOST_MICROPHONES = 6  # that are looked at; the pairs grow with its square
-FAVOURED = 4  # times the other microphone's power
+FAVOURED = 6  # dB over the other microphone
 CLEAR_PEAK = 0.25  # of at most 1; unrelated sound stays below
 LEVEL_GAP = 12  # dB
 TIME_GAP = 0.0017  # seconds: there and back between microphones 30 cm apart
@@ -28,8 +28,9 @@ def has_own_microphones(samples: np.ndarray, sample_rate: int) -> bool:
     stft, bins = Stft(window, window // 2, window), round(HIGHEST_HERTZ * WINDOW_SECONDS)
     spectra = []
     for channel in samples.T[:MOST_MICROPHONES]:
-        spectrum = stft.analyse(channel[:, None] / peak_gain(channel))[0, :, 2:bins]
-        spectra.append(spectrum / (spectrum.std() + 1e-20))
+        spectrum = stft.analyse(channel[:, None] / peak_gain(channel))[0, :, 2:bins].copy()
+        spectrum *= 1 / (spectrum.view(np.float32).std() + 1e-20)
+        spectra.append(spectrum)
     apart: set[int] = set()
     for m, k in combinations(range(len(spectra)), 2):
         level, time = _gaps(spectra[m], spectra[k], sample_rate / window)
@@ -44,14 +45,14 @@ def _gaps(first: np.ndarray, second: np.ndarray, bin_hertz: float) -> tuple[floa
     The time is NaN where either side has no clear delay.
     """
     powers = np.square(abs(first)) + 1e-12, np.square(abs(second)) + 1e-12
-    ratio, weights = powers[0] / powers[1], np.sqrt(powers[0] + powers[1])
-    decibels, cross = 10 * np.log10(ratio), second * first.conj() / weights
+    decibels, weights = 10 * np.log10(powers[0] / powers[1]), np.sqrt(powers[0] + powers[1])
+    cross = second * first.conj() * (1 / weights)
     lags = np.fft.fftfreq(4 * cross.shape[1], bin_hertz)
     levels, delays = [], []
     for sign in (1, -1):
         on_this_side = weights * (sign * decibels > 0)
         levels.append((on_this_side * decibels).sum() / (on_this_side.sum() + 1e-20))
-        total = cross.sum(axis=0, where=ratio**sign > FAVOURED)
+        total = cross.sum(axis=0, where=sign * decibels > FAVOURED)
         correlation = abs(np.fft.ifft(total / (abs(total) + 1e-20), len(lags), norm="forward"))
         is_clear = correlation.max() > CLEAR_PEAK * len(total)
         delays.append(lags[correlation.argmax()] if is_clear else np.nan)

@@ -45,7 +45,7 @@ def phasors_in(band: tuple[float, float], samples: np.ndarray, sample_rate: int)
 
 
 def unit_phasors(values: np.ndarray) -> np.ndarray:
-    return values / np.maximum(abs(values), 1e-30)
+    return values * (1 / np.maximum(abs(values), 1e-30))
 
 
 def _share_sound(samples: np.ndarray, sample_rate: int) -> np.ndarray:

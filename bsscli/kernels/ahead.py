@@ -1,7 +1,8 @@
 """Compiling on a second core.
 
 numba compiles one kernel at a time in a process. So a first run starts another, which puts into
-the cache the kernels that the default recipe needs last.
+the cache the kernels of the default recipe. It begins with the one that is needed last, so the two
+meet wherever their speeds have it.
 """
 
 import subprocess
@@ -36,10 +37,10 @@ def compiling_ahead() -> Iterator[None]:
 
 def compile_later_ones() -> None:
     ones = np.ones((2, 2), np.float32)
-    matrices.inverse(matrices.identity(1, 1))
-    smoothing.sum_of_neighbours(ones, 1)
-    likelihood.fill_nmf_terms(ones, ones, ones, np.stack([ones, ones]))
-    sinkhorn.sinkhorn_marginal(ones, ones, 1.0, 1.0, 0.5, True, 1, ones.copy())
-    likelihood.gaussian_cost(ones, ones)
-    likelihood.raised(smoothing.smooth_bins(ones, 1), 1)
     filtering.filter_spectra(ones[None], ones[:, None])
+    smoothing.smooth_bins(likelihood.raised(ones, 1), 1)
+    likelihood.gaussian_cost(ones, ones)
+    sinkhorn.sinkhorn_marginal(ones, ones, 1.0, 1.0, 0.5, True, 1, ones.copy())
+    likelihood.fill_nmf_terms(ones, ones, ones, np.stack([ones, ones]))
+    smoothing.sum_of_neighbours(ones, 1)
+    matrices.inverse(matrices.identity(1, 1))

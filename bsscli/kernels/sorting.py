@@ -11,7 +11,7 @@ from bsscli.kernels.jit import inner, kernel
 SIGN = np.uint32(2**31)
 # The three digits of a value's 31 bits: where each begins, and how many it counts.
 LOW, MIDDLE, HIGH = (np.uint64(bit) for bit in (0, 11, 21))
-MANY, FEW = 2**11, 2**10
+MANY, FEW = np.uint64(2**11), np.uint64(2**10)
 
 
 def sort_together(a: np.ndarray, b: np.ndarray, line: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ def _sort(
         for digit in range(MANY):
             low[digit] = middle[digit] = high[digit] = 0
         for i in range(points):
-            values[i] = value = a[r, i] if i < half else b[r, i - half] | SIGN
+            values[i] = value = np.uint32(a[r, i] if i < half else b[r, i - half] | SIGN)
             low[_digit(value, LOW, MANY)] += 1
             middle[_digit(value, MIDDLE, FEW)] += 1
             high[_digit(value, HIGH, FEW)] += 1
@@ -64,12 +64,12 @@ def _sort(
 
 
 @inner
-def _digit(value: np.uint32, shift: np.uint64, digits: int) -> np.uint64:
-    return np.uint64(value) >> shift & np.uint64(digits - 1)
+def _digit(value: np.uint32, shift: np.uint64, digits: np.uint64) -> np.uint64:
+    return np.uint64(value) >> shift & digits - np.uint64(1)
 
 
 @inner
-def _add_up(counts: np.ndarray, digits: int) -> None:
+def _add_up(counts: np.ndarray, digits: np.uint64) -> None:
     """From how often each digit occurs to its first place."""
     total = 0
     for digit in range(digits):

@@ -5,6 +5,7 @@ import numpy as np
 from bsscli.dsp.covariance import spatial_covariance
 from bsscli.kernels import matrices
 from bsscli.kernels.blocks import to_blocks
+from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.lanes import LANES
 from bsscli.kernels.threads import parallel_map, pieces
 
@@ -46,10 +47,10 @@ class Mixture:
             own, covariance = rows[..., strip], self.covariance[..., strip].copy()
             residual = -matrices.multiply(projection_back(own, covariance), own)
             residual[range(self.channels), range(self.channels)] += 1
-            _, directions = np.linalg.eigh(matrices.transform(residual, covariance).T)
-            return matrices.multiply(directions.T[-count:], residual)
+            strongest = strongest_rows(matrices.transform(residual, covariance), count)
+            return matrices.multiply(strongest[::-1], residual)
 
-        strips = pieces(self.bins, 2 * self.channels**3, LANES)
+        strips = pieces(self.bins, self.channels**3 // 2, LANES)
         return self.levelled(np.concatenate(parallel_map(in_strip, strips), axis=2))
 
     def levelled(self, rows: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from bsscli.kernels.banding import Bands
 from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
+from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.likelihood import fill_nmf_terms, gaussian_cost, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
@@ -36,6 +37,22 @@ def test_matrix_routines_equal_lapack(size):
         bin_first(matrices.solve(square, right)), np.linalg.solve(first, bin_first(right))
     )
     np.testing.assert_allclose(matrices.log_determinant(square), 2 * np.linalg.slogdet(first)[1])
+
+
+@pytest.mark.parametrize(
+    "powers",
+    [[1, 0.1, 0.01], [1e4, 1e-6, 1e-7, 0], [1, 1, 1, 0], np.linspace(1, 0.01, 16), [1e-10] * 5],
+    ids=["apart", "one sound over the noise floor", "tied", "close", "silence"],
+)
+def test_the_strongest_rows_draw_nearly_the_planted_power(powers):
+    size, count = len(powers), min(len(powers) - 1, 4)
+    directions = np.linalg.qr(complex_noise(21, size, size))[0]
+    covariance = directions * powers @ directions.conj().mT
+    rows = bin_first(strongest_rows(covariance.transpose(1, 2, 0), count))
+    np.testing.assert_allclose(rows @ rows.conj().mT, [np.eye(count)] * 21, atol=1e-3)
+    drawn = np.einsum("fnm,fmk,fnk->fn", rows, covariance, rows.conj()).real
+    np.testing.assert_allclose(drawn.mean(axis=0), powers[:count], rtol=0.07)
+    assert (drawn.sum(axis=1) > 0.9 * sum(powers[:count])).all()
 
 
 def noisy_outer_products(d, x, noise):
