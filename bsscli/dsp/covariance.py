@@ -15,7 +15,9 @@ def spatial_covariance(spectra: np.ndarray) -> np.ndarray:
 
     def fill_band(band: slice) -> None:
         x = spectra[:, :, band].transpose(2, 0, 1).astype(complex, order="C")
-        covariance[:, :, band] = (x @ x.conj().swapaxes(1, 2)).transpose(1, 2, 0) / frames
+        # A matrix product takes longer to set up than a few dot products take in all.
+        sums = np.vecdot(x[:, None], x[:, :, None]) if channels <= 4 else x @ x.conj().mT
+        covariance[:, :, band] = sums.transpose(1, 2, 0) / frames
 
     parallel_map(fill_band, pieces(bins, 4 * channels * frames, multiple_of=8))
     return covariance

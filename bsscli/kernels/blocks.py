@@ -11,22 +11,22 @@ from bsscli.kernels.threads import parallel_map, pieces
 GROUP = 4  # sums that a loop keeps in registers
 CHUNK = 32  # frames whose outputs stay in the cache together
 AHEAD = 2 * LANES  # bins; the processor cannot guess a path that runs across the frames
+HALF = np.dtype((np.void, 4 * LANES))  # of complex lanes: NumPy then moves eight numbers as one
 
 
 def to_blocks(spectra: np.ndarray) -> np.ndarray:
     """From complex (channel, frame, bin). Zeros fill up the last lanes and group of frames."""
     channels, frames, bins = spectra.shape
     blocks = scratch(np.complex64, -(-bins // LANES), -(-frames // GROUP) * GROUP, channels)
-    blocks[-1] = 0
-    parts = blocks.view(np.float32)[:, :frames].transpose(2, 1, 0, 3)
+    halves = blocks.view(HALF)  # (block, frame, channel, real or imaginary)
 
     def fill(strip: slice) -> None:
-        width = min(LANES, strip.stop - strip.start)
-        values = spectra[..., strip].reshape(channels, frames, -1, width)
-        own = parts[:, :, strip.start // LANES :][:, :, : values.shape[2]]
-        own[..., :width], own[..., LANES : LANES + width] = values.real, values.imag
-        blocks[strip.start // LANES : strip.stop // LANES, frames:] = 0
+        width, own = strip.stop - strip.start, slice(strip.start // LANES, -(-strip.stop // LANES))
+        parts = np.empty((2, channels, blocks.shape[1], (own.stop - own.start) * LANES), np.float32)
+        parts[:, :, frames:], parts[..., width:] = 0, 0
+        parts[0, :, :frames, :width] = spectra[..., strip].real
+        parts[1, :, :frames, :width] = spectra[..., strip].imag
+        halves[own, ..., 0], halves[own, ..., 1] = (part.view(HALF).T for part in parts)
 
-    full = bins // LANES * LANES
-    parallel_map(fill, pieces(full, channels * frames, LANES) + [slice(full, bins)] * (full < bins))
+    parallel_map(fill, pieces(bins, channels * frames, LANES))
     return blocks

@@ -8,6 +8,7 @@ import numpy as np
 
 from bsscli.kernels.jit import kernel
 from bsscli.kernels.lanes import LANES, at, conj, norm, scratch, sqrt, whole
+from bsscli.kernels.threads import parallel_map, pieces
 
 STEPS = 12
 
@@ -15,24 +16,36 @@ STEPS = 12
 def strongest_rows(covariance: np.ndarray, count: int) -> np.ndarray:
     """Orthonormal rows (row, channel, bin) that draw the most power from it, strongest first."""
     channels, _, bins = covariance.shape
-    # Any start will do that lacks no direction, and noise lacks none.
-    start = np.random.default_rng(0).normal(size=(count, channels))
+    # Any guess will do that lacks no direction, and noise lacks none.
+    guess = np.random.default_rng(0).normal(size=(count, channels))
     rows = np.empty((count, channels, bins), complex)
-    room = scratch(complex, channels + count + 1, channels)
-    _iterate(np.ascontiguousarray(covariance, complex), start, room, rows)
+    covariance = np.ascontiguousarray(covariance, complex)
+
+    def fill(strip: slice) -> None:
+        room = scratch(complex, channels + count + 1, channels)
+        _iterate(covariance, guess, strip.start, strip.stop, room, rows)
+
+    parallel_map(fill, pieces(bins, STEPS * count * channels**2 // 4, LANES))
     return rows
 
 
 @kernel
-def _iterate(covariance: np.ndarray, start: np.ndarray, room: np.ndarray, rows: np.ndarray) -> None:
-    count, size, bins = rows.shape
+def _iterate(
+    covariance: np.ndarray,
+    guess: np.ndarray,
+    start: int,
+    stop: int,
+    room: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    count, size, _ = rows.shape
     columns, found, new = whole(room[:size]), whole(room[size:]), whole(room)[size + count]
-    for first in range(0, bins, LANES):
+    for first in range(start, stop, LANES):
         for j in range(size):
             for i in range(size):
                 columns[j, i] = at(covariance, first)[i, j]
             for n in range(count):
-                found[n, j] = start[n, j]
+                found[n, j] = guess[n, j]
         for _ in range(STEPS):
             for n in range(count):
                 for j in range(size):

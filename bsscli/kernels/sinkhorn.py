@@ -28,7 +28,8 @@ def sinkhorn_marginal(
     `a` and `b` are float32 (row, point). A last step for ξ gives `Q 1` but leaves ξ as it was.
     """
     rows, points = a.shape
-    room = scratch(np.float32, 4, 2 * points, width=ROWS)
+    # Rows that lie an odd number of cache lines apart do not push each other out of the cache.
+    room = scratch(np.float32, 4, (2 * points // 16 + 1 | 1) * 16, width=ROWS)
     line = room[2].reshape(ROWS, -1)  # borrowed until the rows have been turned into lanes
     for start in range(0, rows, ROWS):
         some = slice(start, start + ROWS)

@@ -15,11 +15,11 @@ MANY, FEW = np.uint64(2**11), np.uint64(2**10)
 
 
 def sort_together(a: np.ndarray, b: np.ndarray, line: np.ndarray) -> np.ndarray:
-    """Fill `line` (row, 2 * point) with each row of `a` and `b`, by rising size, `b` negated.
+    """Begin each row of `line` with that row of `a` and `b`, by rising size, `b` negated.
 
     Returns the places that they came to: those of `a`, then those of `b`. Ties keep their order.
     """
-    points = line.shape[1]
+    points = 2 * a.shape[1]
     ranks = np.empty((len(a) + 2, points), np.uint16 if points <= 2**16 else np.uint32)
     room = np.empty(points, np.uint32), np.empty((3, MANY), np.uint32)
     _sort(a.view(np.uint32), b.view(np.uint32), *room, line.view(np.uint32), ranks)

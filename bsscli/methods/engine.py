@@ -16,7 +16,7 @@ from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.base import SourceModel
 from bsscli.methods.updates import Update
 
-# Adds to the sources' covariances (source, row, row, bin), given their bins and the demixing there.
+# Adds to the covariances that an `Update` takes, given their bins and the demixing there.
 Penalty = Callable[[np.ndarray, slice, np.ndarray], None]
 
 
@@ -82,13 +82,13 @@ class Engine:
         covariances = weighted_covariances(
             self.demixing, mixture.blocks, mixture.noise, variances, strip
         )
-        if self.penalty:
-            self.penalty(covariances, strip, demixing)
         cost = 0.0
         if len(demixing) > self.sources:
             plain = matrices.transform(demixing, mixture.covariance[..., strip])
             covariances = np.concatenate([covariances, plain[None]])
             cost = plain[self.sources :, self.sources :].trace().real.sum()
+        if self.penalty:
+            self.penalty(covariances, strip, demixing)
         step = update(covariances, self.sources)
         self.demixing[..., strip] = matrices.multiply(step, demixing)
         return cost, matrices.log_determinant(step).sum()

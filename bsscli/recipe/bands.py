@@ -26,7 +26,8 @@ class Bands:
 
 
 def find_bands(spectra: np.ndarray, sample_rate: int) -> Bands:
-    energy = np.square(abs(spectra)).sum(axis=(0, 1)).astype(float) + 1e-30
+    parts = spectra.view(spectra.real.dtype)
+    energy = np.einsum("mtf,mtf->f", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float) + 1e-30
     from_here_up = energy[::-1].cumsum()[::-1] / energy.sum()
     occupied = (from_here_up > NEGLIGIBLE_ENERGY).mean()
     lead = max((from_here_up > 1 - LEAD_ENERGY).mean(), LEAD_HERTZ / (sample_rate / 2))

@@ -13,48 +13,42 @@ takes little of that, and escaping takes much.
 import numpy as np
 
 from bsscli.kernels import matrices
-from bsscli.kernels.threads import parallel_map, pieces
+from bsscli.kernels.directions import strongest_rows
 from bsscli.methods.engine import Penalty
 from bsscli.methods.mixture import Mixture
 
 PRICE = 3  # added to a source's cost for drawing all its power from the weak components
 
 
-def principal_components(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their powers (component, bin) and directions (channel, component, bin), strongest first."""
-    strips = pieces(covariance.shape[2], 2 * len(covariance) ** 3)
-    found = parallel_map(lambda s: np.linalg.eigh(covariance[..., s].transpose(2, 0, 1)), strips)
-    powers, directions = map(np.concatenate, zip(*found, strict=True))
-    return powers.T[::-1], directions.transpose(1, 2, 0)[:, ::-1]
-
-
 def principal_rows(mixture: Mixture, sources: int) -> np.ndarray:
     """A start: each source is one microphone, less its weak components."""
-    strong = principal_components(mixture.covariance)[1][:, :sources]
+    strong = strongest_rows(mixture.covariance, sources)
     microphones = np.arange(sources) * mixture.channels // sources
-    return mixture.levelled(matrices.multiply(strong[microphones], matrices.adjoint(strong)))
+    return mixture.levelled(matrices.multiply(matrices.adjoint(strong)[microphones], strong))
 
 
 def restraint(mixture: Mixture, sources: int) -> Penalty:
     """The price, for an engine to add to its cost."""
-    powers, directions = principal_components(mixture.covariance)
-    weak = directions[:, sources:]
-    weak = matrices.multiply(weak * powers[sources:], matrices.adjoint(weak))
+    strong = strongest_rows(mixture.covariance, sources)
+    weak = mixture.covariance
+    for _ in range(2):  # from its rows, and then from its columns
+        weak = weak - matrices.multiply(matrices.adjoint(strong), matrices.multiply(strong, weak))
+        weak = np.ascontiguousarray(matrices.adjoint(weak))
 
     def penalty(covariances: np.ndarray, strip: slice, demixing: np.ndarray) -> None:
-        power = matrices.output_power(demixing[:sources], mixture.covariance[..., strip])
-        add_price(covariances, matrices.transform(demixing, weak[..., strip]), power)
+        add_price(covariances, matrices.transform(demixing, weak[..., strip]))
 
     return penalty
 
 
-def add_price(covariances: np.ndarray, weak: np.ndarray, power: np.ndarray) -> None:
-    """To the sources' weighted covariances, in place.
+def add_price(covariances: np.ndarray, weak: np.ndarray) -> None:
+    """In place, to the sources' weighted covariances, which the unweighted one follows.
 
-    `weak` is the outputs' covariance due to the weak components; `power` is (source, bin).
+    `weak` is the outputs' covariance due to the weak components.
     """
-    for n, own in enumerate(power):
-        covariances[n] += PRICE * covariances[n, n, n].real / own * weak
+    for n in range(len(covariances) - 1):
+        power = covariances[-1, n, n].real
+        covariances[n] += PRICE * covariances[n, n, n].real / power * weak
 
 
 def shared_out(rows: np.ndarray, reference: np.ndarray) -> np.ndarray:

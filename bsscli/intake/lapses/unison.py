@@ -113,7 +113,8 @@ def _usual(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         direction = np.linalg.eigh(covariance)[1][..., -1].T
         misfit = _misfit(x, direction)[1]
         weights = is_loud / power / (misfit + LEAST_LIMIT / DIRECTIONS)
-    usual = np.quantile(misfit, USUAL, axis=0, weights=is_loud, method="inverted_cdf")
+    rising, places = np.sort(np.where(is_loud, misfit, np.inf), axis=0), USUAL * is_loud.sum(axis=0)
+    usual = rising[np.ceil(places).astype(int) - 1, range(len(places))]
     return direction, usual, np.maximum(ABOVE_NOISE * floor, FAINTEST * middle)
 
 

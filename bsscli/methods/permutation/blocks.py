@@ -104,7 +104,7 @@ def _delay_support(cues: Cues, edges: np.ndarray) -> np.ndarray:
     def support_of(pair: int) -> list[np.ndarray]:
         own = phasors[:, :, pair].astype(np.complex64)
         correlation = np.fft.irfft(own.T, size, norm="ortho").max(axis=0)
-        delays = np.argsort(-correlation)[:DELAYS]
+        delays = np.argpartition(-correlation, min(DELAYS, size - 1))[:DELAYS]
         turns = circle[np.outer(np.arange(bins), delays) & (size - 1)]
         return [(own[low:high].T @ turns[low:high]).real for low, high in pairwise(edges)]
 

@@ -18,12 +18,12 @@ from bsscli.kernels import matrices
 from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.filtering import filter_spectra
-from bsscli.kernels.threads import worker_threads
+from bsscli.kernels.threads import parallel_map, pieces, worker_threads
 from bsscli.methods.mixture import Mixture, projection_back
 from bsscli.methods.updates import pairwise_projection
 from bsscli.recipe.local_models import LocalPower
 from bsscli.recipe.presets import local_reach
-from bsscli.recipe.restraint import add_price, principal_components, shared_out
+from bsscli.recipe.restraint import add_price, shared_out
 from bsscli.recipe.tracking.spectra import spectra_of
 from bsscli.recording import Recording
 
@@ -112,7 +112,7 @@ class _Glide:
         self, spectra: np.ndarray, rows: np.ndarray, blocks: int, components: int, reference: int
     ) -> None:
         mixture = Mixture(spectra)
-        powers, directions = principal_components(mixture.covariance)
+        powers, directions = _principal_components(mixture.covariance)
         roots, directions = np.sqrt(powers[:components]), directions[:, :components]
         whitener, colourer = matrices.adjoint(directions / roots), directions * roots
         self._whitener, self._colourer = np.tile(whitener, blocks), np.tile(colourer, blocks)
@@ -141,7 +141,7 @@ class _Glide:
         covariances = np.array([matrices.transform(demixing, each) for each in unmixed])
         if has_background:
             weak = matrices.transform(demixing[:, sources:], self._covariance[sources:, sources:])
-            add_price(covariances, weak, covariances[-1].diagonal().real.T[:sources])
+            add_price(covariances, weak)
         step = pairwise_projection(covariances, sources)
         self._rows = self._anchored(matrices.multiply(step[:sources], demixing))
 
@@ -204,3 +204,11 @@ class _Glide:
 
     def _by_block(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(*values.shape[:-1], self._blocks, -1)
+
+
+def _principal_components(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their powers (component, bin) and directions (channel, component, bin), strongest first."""
+    strips = pieces(covariance.shape[2], 2 * len(covariance) ** 3)
+    found = parallel_map(lambda s: np.linalg.eigh(covariance[..., s].transpose(2, 0, 1)), strips)
+    powers, directions = map(np.concatenate, zip(*found, strict=True))
+    return powers.T[::-1], directions.transpose(1, 2, 0)[:, ::-1]
