@@ -9,6 +9,7 @@ from cases import Case, judge, mixture_sdr
 from peers import separate_with
 
 import bsscli
+from bsscli.kernels.threads import limit_threads
 from timing.clock import race, talkers
 
 WINDOW, BASES = 4096, 10
@@ -32,7 +33,8 @@ def theirs(case: Case, peer: str, algo: str, iterations: int) -> np.ndarray:
 def rows(
     counts: list[int], iterations: int, repeats: int, peers: list[str]
 ) -> Iterator[list[object]]:
-    yield ["Sources", "Program", "Seconds", "× pyroomacoustics", "Peak MB", "SDR gain, dB"]
+    speeds = ["Seconds", "× pyroomacoustics", "The same on one thread"]
+    yield ["Sources", "Program", *speeds, "Peak MB", "SDR gain, dB"]
     for count in counts:
         yield from _rows_for(talkers(count), iterations, repeats, peers)
 
@@ -52,12 +54,18 @@ def _rows_for(
     def run_and_keep(name: str) -> None:
         stems[name] = programs[name][0](iterations)
 
-    seconds = race({name: partial(run_and_keep, name) for name in programs}, repeats)
-    before = mixture_sdr(case)
+    def run_on_one_thread(name: str) -> None:
+        with limit_threads(1):
+            programs[name][0](iterations)
+
+    rivals = {name: partial(run_and_keep, name) for name in programs}
+    rivals |= {f"{n} alone": partial(run_on_one_thread, n) for n in programs if "bsscli" in n}
+    seconds, before = race(rivals, repeats), mixture_sdr(case)
     for name, (_, like) in programs.items():
-        ratio = seconds[f"pyroomacoustics {PEER_NAMES[like]}"] / seconds[name]
-        gain = judge(case, stems[name])[0] - before
-        figures = f"{seconds[name]:.2f} {ratio:.1f} {megabytes[name]:.0f} {gain:.1f}"
+        yardstick = seconds[f"pyroomacoustics {PEER_NAMES[like]}"]
+        ratio, gain = yardstick / seconds[name], judge(case, stems[name])[0] - before
+        alone = f"{yardstick / seconds[f'{name} alone']:.1f}" if "bsscli" in name else "-"
+        figures = f"{seconds[name]:.2f} {ratio:.1f} {alone} {megabytes[name]:.0f} {gain:.1f}"
         yield [case.mixture.shape[1], name, *figures.split()]
 
 
