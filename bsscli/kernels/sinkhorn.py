@@ -6,9 +6,10 @@ import numpy as np
 
 from bsscli.kernels.jit import kernel
 from bsscli.kernels.lanes import LANES, at, exp2, log2, scratch, sign, summed, where, whole
-from bsscli.kernels.sorting import sort_together
+from bsscli.kernels.sorting import sort_into_lanes
 
 ROWS = 16  # that are solved together, one to a lane
+STRETCH = 16  # points; two short loops over them overlap better than one long one
 TINY = 1e-28  # guards float32 against zeros and against K underflowing
 LOG2_E = math.log2(math.e)
 
@@ -28,19 +29,19 @@ def sinkhorn_marginal(
     `a` and `b` are float32 (row, point). A last step for ξ gives `Q 1` but leaves ξ as it was.
     """
     rows, points = a.shape
-    # Rows that lie an odd number of cache lines apart do not push each other out of the cache.
-    room = scratch(np.float32, 4, (2 * points // 16 + 1 | 1) * 16, width=ROWS)
-    line = room[2].reshape(ROWS, -1)  # borrowed until the rows have been turned into lanes
+    room = scratch(np.float32, 5, 2 * points + 1, width=ROWS)
+    both = np.empty((ROWS, 2 * points), np.float32)
     for start in range(0, rows, ROWS):
-        some = slice(start, start + ROWS)
-        ranks = sort_together(a[some], b[some], line)
-        line[len(ranks) :] = line[0]  # spare lanes repeat a row
-        _solve(line, ranks, scale, lam, phi, logarithmic, steps, room, marginal[some])
+        some, count = slice(start, start + ROWS), min(ROWS, rows - start)
+        both[:count, :points] = a[some]
+        np.negative(b[some], out=both[:count, points:])  # the sign tells the sides apart
+        ranks = sort_into_lanes(both[:count], room[0])
+        room[0, :, count:] = room[0, :, :1]  # spare lanes repeat a row
+        _solve(ranks, scale, lam, phi, logarithmic, steps, room, marginal[some])
 
 
 @kernel
 def _solve(
-    line: np.ndarray,
     ranks: np.ndarray,
     scale: float,
     lam: float,
@@ -58,11 +59,9 @@ def _solve(
     """
     rows, points = ranks.shape
     log_mass, decay = whole(room, ROWS)[0], whole(room, ROWS)[1]
-    held, kept = whole(room, ROWS)[2], whole(room, ROWS)[3]
-    for i in range(points):
-        for lane in range(ROWS):
-            room[0, i, lane] = line[lane, i]
+    held, kept, exponents = whole(room, ROWS)[2], whole(room, ROWS)[3], whole(room, ROWS)[4]
 
+    # `log_mass` comes with the sorted masses.
     # The sign of `decay` tells a point's side, and its size the step to the point below.
     below = arriving = 0.0
     for i in range(points):
@@ -75,22 +74,28 @@ def _solve(
         held[i] = where(side > 0, 1, arriving)
         arriving += where(side > 0, 1, 0)
         below = place
+    decay[points] = 0
 
     for step in range(steps):
         is_last, is_upward = step == steps - 1, step % 2
+        way, origin, behind = (1, 0, 0) if is_upward else (-1, points - 1, 1)
         # The new value is mass^own times (K w)^others.
         own, others = (phi, -phi) if not is_last else (0.0, 1.0) if is_upward else (phi, 1 - phi)
         arriving = leaving = 0.0
-        for n in range(points):
-            i = n if is_upward else points - 1 - n
-            factor = abs(decay[i if is_upward else min(i + 1, points - 1)])
-            arriving, leaving = arriving * factor, leaving * factor
-            is_turn = decay[i] * (1 if is_upward else -1) > 0
-            spread = (held[i] + arriving) * (1 / math.e) + TINY
-            new = exp2(own * log_mass[i] + others * log2(spread))
-            arriving += where(is_turn, 0, held[i])
-            held[i] = where(is_turn, new, leaving)
-            leaving += where(is_turn, new, 0)
+        for earliest in range(0, points, STRETCH):
+            length = min(STRETCH, points - earliest)
+            for n in range(length):
+                i = origin + way * (earliest + n)
+                arriving *= abs(decay[i + behind])
+                spread = (held[i] + arriving) * (1 / math.e) + TINY
+                exponents[n] = own * log_mass[i] + others * log2(spread)
+                arriving += where(way * decay[i] > 0, 0, held[i])
+            for n in range(length):
+                i = origin + way * (earliest + n)
+                leaving *= abs(decay[i + behind])
+                is_turn, new = way * decay[i] > 0, exp2(exponents[n])
+                held[i] = where(is_turn, new, leaving)
+                leaving += where(is_turn, new, 0)
         if is_upward and step == steps - 3:
             for i in range(points):
                 kept[i] = held[i]

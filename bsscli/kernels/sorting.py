@@ -1,4 +1,4 @@
-"""Sorting non-negative float32, which sort as their bits do.
+"""Sorting float32 by size, which is the order of their bits without the sign.
 
 A radix sort, because NumPy's SIMD sorts are several times slower on some processors. It moves
 indices of the smallest type that will do, so that a row stays in the nearest cache.
@@ -8,42 +8,33 @@ import numpy as np
 
 from bsscli.kernels.jit import inner, kernel
 
-SIGN = np.uint32(2**31)
 # The three digits of a value's 31 bits: where each begins, and how many it counts.
 LOW, MIDDLE, HIGH = (np.uint64(bit) for bit in (0, 11, 21))
 MANY, FEW = np.uint64(2**11), np.uint64(2**10)
 
 
-def sort_together(a: np.ndarray, b: np.ndarray, line: np.ndarray) -> np.ndarray:
-    """Begin each row of `line` with that row of `a` and `b`, by rising size, `b` negated.
+def sort_into_lanes(rows: np.ndarray, lanes: np.ndarray) -> np.ndarray:
+    """Put each of the contiguous `rows` (row, point) in rising order into `lanes` (point, row).
 
-    Returns the places that they came to: those of `a`, then those of `b`. Ties keep their order.
+    Returns the place that each value came to, (row, point). Ties keep their order.
     """
-    points = 2 * a.shape[1]
-    ranks = np.empty((len(a) + 2, points), np.uint16 if points <= 2**16 else np.uint32)
-    room = np.empty(points, np.uint32), np.empty((3, MANY), np.uint32)
-    _sort(a.view(np.uint32), b.view(np.uint32), *room, line.view(np.uint32), ranks)
-    return ranks[:-2]
+    count, points = rows.shape
+    ranks = np.empty((count + 2, points), np.uint16 if points <= 2**16 else np.uint32)
+    _sort(rows.view(np.uint32), np.empty(MANY + FEW + FEW, np.uint32), lanes.view(np.uint32), ranks)
+    return ranks[:count]
 
 
 @kernel
-def _sort(
-    a: np.ndarray,
-    b: np.ndarray,
-    values: np.ndarray,
-    places: np.ndarray,
-    line: np.ndarray,
-    ranks: np.ndarray,
-) -> None:
+def _sort(rows: np.ndarray, places: np.ndarray, lanes: np.ndarray, ranks: np.ndarray) -> None:
     """The last two rows of `ranks` are room for the orders so far."""
-    half, points = np.uint64(a.shape[1]), np.uint64(len(values))
-    low, middle, high = places[0], places[1], places[2]
-    by_low, by_middle = ranks[-2], ranks[-1]
-    for r in range(len(a)):
-        for digit in range(MANY):
-            low[digit] = middle[digit] = high[digit] = 0
+    points, by_low, by_middle = np.uint64(rows.shape[1]), ranks[-2], ranks[-1]
+    low, middle, high = places[:MANY], places[MANY:], places[MANY + FEW :]
+    for r in range(len(rows)):
+        values = rows[r]
+        for i in range(len(places)):
+            places[i] = 0
         for i in range(points):
-            values[i] = value = np.uint32(a[r, i] if i < half else b[r, i - half] | SIGN)
+            value = values[i]
             low[_digit(value, LOW, MANY)] += 1
             middle[_digit(value, MIDDLE, FEW)] += 1
             high[_digit(value, HIGH, FEW)] += 1
@@ -60,7 +51,7 @@ def _sort(
             origin = by_middle[i]
             value = values[origin]
             ranks[r, origin] = place = _take(high, _digit(value, HIGH, FEW))
-            line[r, place] = value
+            lanes[place, r] = value
 
 
 @inner

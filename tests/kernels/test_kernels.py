@@ -12,7 +12,7 @@ from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.likelihood import fill_nmf_terms, gaussian_cost, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
-from bsscli.kernels.sorting import sort_together
+from bsscli.kernels.sorting import sort_into_lanes
 
 
 def complex_noise(*shape):
@@ -126,15 +126,15 @@ def test_the_last_lanes_touch_nothing_past_an_arrays_end(bins):
     np.testing.assert_allclose(memory, [2] * bins + [7] * (32 - bins), rtol=1e-6)
 
 
-@pytest.mark.parametrize("half", [1, 150, 2**15, 2**15 + 1])
-def test_sorting_is_stable_and_keeps_each_values_side_and_place(half):
-    values = np.exp(np.random.default_rng(0).normal(0, 15, (5, 2 * half))).astype(np.float32)
+@pytest.mark.parametrize("points", [2, 300, 2**16, 2**16 + 1])
+def test_sorting_is_stable_and_keeps_each_values_sign_and_place(points):
+    rng = np.random.default_rng(0)
+    values = np.exp(rng.normal(0, 15, (5, points))).astype(np.float32)
     values[:, ::7], values[:, 1::7] = 0, 1.5
-    line, order = np.empty_like(values), np.argsort(values, axis=1, kind="stable")
-    ranks = sort_together(values[:, :half].copy(), values[:, half:].copy(), line)
-    np.testing.assert_array_equal(ranks, np.argsort(order, axis=1))
-    np.testing.assert_array_equal(abs(line), np.sort(values))
-    np.testing.assert_array_equal(np.signbit(line), order >= half)
+    values *= rng.choice([-1, 1], values.shape)
+    lanes, order = np.empty((points, 5), np.float32), np.argsort(abs(values), kind="stable")
+    np.testing.assert_array_equal(sort_into_lanes(values, lanes), np.argsort(order))
+    assert lanes.T.tobytes() == np.take_along_axis(values, order, axis=1).tobytes()
 
 
 @pytest.mark.parametrize("reach", [0, 3, 80])
