@@ -40,8 +40,9 @@ def rows(earlier: Path | None, repeats: int) -> Iterator[list[object]]:
 
         yield row("The sample, with nothing compiled", SAMPLE, times=1)
         yield row("The sample, later", SAMPLE)
-        seconds(folder / "short.wav", "--iterations", 1, times=1)  # compiles for these channels
         for stems in (CHANNELS, 2):
+            # Untimed, so that both versions have compiled what these stems need.
+            seconds(folder / "short.wav", "--sources", stems, "--iterations", 1, times=1)
             yield row(
                 f"{CHANNELS} channels, {stems} stems", folder / "array.wav", "--sources", stems
             )

@@ -7,7 +7,7 @@ import numpy as np
 from bsscli.dsp.spans import find_runs
 from bsscli.dsp.views import View, block_length
 from bsscli.errors import InputError
-from bsscli.kernels.threads import parallel_stream
+from bsscli.kernels.threads import parallel_map, parallel_stream, pieces
 from bsscli.options import Options
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
@@ -128,21 +128,25 @@ class Levelled(View):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         # Channel after channel in memory: NumPy is slow along an axis of two or three.
-        block, samples = (
-            self.recording.read(start, stop),
-            np.empty((stop - start, self.channels), order="F"),
-        )
-        for part in range(0, len(block), TURNED_AT_ONCE):
-            np.divide(
-                block[part : part + TURNED_AT_ONCE].T,
-                self.survey.peak[:, None],
-                out=samples[part : part + TURNED_AT_ONCE].T,
-                order="C",
-            )
-        if self.survey.dc.any():
-            has_dc = np.ones((len(samples), 1), bool)  # digital silence has none
-            for silence in find_runs(np.count_nonzero(samples, axis=1) == 0, shortest=16):
-                has_dc[silence.start : silence.stop] = False
-            samples -= has_dc * self.survey.dc
-        samples /= self.survey.rms
-        return samples
+        block, survey = self.recording.read(start, stop), self.survey
+        signals = np.empty((self.channels, stop - start))
+        has_dc = self._has_dc(block) if survey.dc.any() else None
+
+        def fill(piece: slice) -> None:
+            for first in range(piece.start, piece.stop, TURNED_AT_ONCE):
+                part = slice(first, min(first + TURNED_AT_ONCE, piece.stop))
+                np.divide(block[part].T, survey.peak[:, None], out=signals[:, part], order="C")
+            if has_dc is not None:
+                signals[:, piece] -= survey.dc[:, None] * has_dc[piece]
+            signals[:, piece] /= survey.rms[:, None]
+
+        parallel_map(fill, pieces(len(block), -(-self.channels // 2)))
+        return signals.T
+
+    @staticmethod
+    def _has_dc(block: np.ndarray) -> np.ndarray:
+        """(sample,): digital silence has none."""
+        has_dc = np.ones(len(block), bool)
+        for silence in find_runs(~block.any(axis=1), shortest=16):
+            has_dc[silence.start : silence.stop] = False
+        return has_dc
