@@ -106,7 +106,8 @@ def find_distorted(samples: np.ndarray) -> list[int]:
         small = signals.take(moments, axis=1)
         gram = small @ small.T
         weights = np.linalg.lstsq(gram[np.ix_(others, others)], gram[others, channel])[0]
-        if gram[others, channel] @ weights < (1 - UNDISTORTED) * gram[channel, channel]:
+        explained = gram[others, channel] @ weights
+        if explained < (1 - UNDISTORTED) * gram[channel, channel]:
             continue
         imitation = weights @ signals[others]
         missed = (signal - imitation) ** 2

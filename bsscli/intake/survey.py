@@ -140,7 +140,7 @@ class Levelled(View):
                 signals[:, piece] -= survey.dc[:, None] * has_dc[piece]
             signals[:, piece] /= survey.rms[:, None]
 
-        parallel_map(fill, pieces(len(block), -(-self.channels // 2)))
+        parallel_map(fill, pieces(len(block), (self.channels + 1) // 2))
         return signals.T
 
     @staticmethod

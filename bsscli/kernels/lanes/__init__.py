@@ -9,7 +9,7 @@ A kernel is written as if for a single bin, and loops over the bins eight at a t
             total += a[k] * conj(b[k])
 
 Lanes never mix, except in `summed`, so a result does not depend on how the bins were shared out.
-Writing kernels needs only the names below. `values` and `arrays` teach them to numba.
+Writing kernels needs only the names below. The files beside this one teach them to numba.
 """
 
 from bsscli.kernels.lanes.arrays import at, local, prefetch, scratch, whole
