@@ -59,7 +59,9 @@ class Engine:
 
         strips = pieces(mixture.bins, 2 * size**3, 4 * LANES)
         results = parallel_map(lambda strip: self._improve(strip, variances, update), strips)
-        background_cost, log_determinant = np.sum(results, axis=0) / mixture.bins
+        background_cost, log_determinant = (
+            sum(each) / mixture.bins for each in zip(*results, strict=True)
+        )
         self._log_determinant += log_determinant
         return float(cost + background_cost)
 

@@ -1,5 +1,7 @@
 """AuxIVA (Ono 2011): one variance a frame, shared by all bins."""
 
+import math
+
 import numpy as np
 
 from bsscli.methods.models.base import VARIANCE_FLOOR, SourceModel
@@ -17,4 +19,4 @@ class AuxIva(SourceModel):
         if self.params["contrast"] == "gauss":
             return float(np.log(self.level).mean())
         # Laplace's `2 sqrt(level)` at the source's best gain, so that rescaling leaves it alone.
-        return float(2 * np.log(self.variance.mean()))
+        return 2 * math.log(self.variance.sum() / self.variance.size)
