@@ -10,6 +10,7 @@ MAX_REDUNDANCY = 32  # fft_size / hop; memory grows with it
 PRESET_REDUNDANCY = 4
 MATRIX_BUDGET = 2**23  # a preset's window x the numbers in one bin's matrices
 FIT_BYTES = 750e6  # what a fit may take of 1 GB; the rest is for the program and the samples
+FEW_BASES_BYTES = 120e6
 
 # In seconds. Short windows have the frames to tell sources apart; long ones can undo an echo.
 PAPER_WINDOW = 0.032
@@ -56,18 +57,23 @@ def check_memory(
     method: Method, sample_rate: int, length: int, channels: int, sources: int
 ) -> None:
     """Refuse a user's transform if a fit to `length` samples would take over 1 GB with it."""
-    if not (window := users_window(method, sample_rate)):
-        return
-    if method.preset == "paper":
+    window, is_paper = users_window(method, sample_rate), method.preset == "paper"
+    if is_paper:
         stft = paper_stft(method, sample_rate)
-    else:
+    elif window:
         stft = _with_overrides(_hann(window), method, sample_rate)
-    is_long = stft.fft_size > longest_window(channels, sources)
-    is_dense = stft.fft_size // stft.hop > PRESET_REDUNDANCY
-    needed = fit_bytes(stft, length, channels, sources)
-    if (is_long or is_dense) and needed > FIT_BYTES:
+    else:
+        return
+    # `auto` fits bases only at a short window, and a user's own model may mean anything by them.
+    bases = method.settings.get("bases", 0) if is_paper and isinstance(method.algo, str) else 0
+    is_long = window is not None and stft.fft_size > longest_window(channels, sources)
+    is_dense = window is not None and stft.fft_size // stft.hop > PRESET_REDUNDANCY
+    has_many_bases = bases_bytes(stft, sources, bases) > FEW_BASES_BYTES
+    needed = fit_bytes(stft, length, channels, sources) + bases_bytes(stft, sources, bases)
+    if (is_long or is_dense or has_many_bases) and needed > FIT_BYTES:
         remedies = [f"a shorter {option('window')}"] * is_long
         remedies += [f"a {option('hop')} of at least a quarter of the FFT size"] * is_dense
+        remedies += ["fewer bases"] * has_many_bases
         raise InputError(
             f"a transform of {stft.fft_size} samples every {stft.hop} is too large for "
             f"{channels} channels: it takes {needed / FIT_BYTES:.1f} times the memory allowed. "
@@ -79,6 +85,11 @@ def fit_bytes(stft: Stft, length: int, channels: int, sources: int) -> int:
     """An upper estimate of a fit's memory. A test holds it against what is really allocated."""
     spectra = stft.frames(length) * (25 * channels + 30 * sources)
     return stft.bins * (spectra + 150 * channels**2)
+
+
+def bases_bytes(stft: Stft, sources: int, bases: int) -> int:
+    """The same for an NMF's bases, and what updating two sources at once takes."""
+    return stft.bins * bases * (8 * sources + 100)
 
 
 def _hann(window: int) -> Stft:

@@ -148,3 +148,9 @@ def test_the_cubics_root(log_a, log_b, log_c, sign):
     below, above = ((a * x + b) * x * x - c for x in (z * (1 - 1e-7), z * (1 + 1e-7)))
     assert z > 0
     assert below < 0 < above
+
+
+def test_the_cubics_roots_of_a_wide_array():
+    a, b, c = np.random.default_rng(0).uniform(0.1, 1, (3, 10, 5000))
+    z = positive_root(a, b, c)
+    np.testing.assert_allclose((a * z + b) * z**2, c)

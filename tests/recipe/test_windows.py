@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from bsscli import InputError
+from bsscli.kernels.threads import limit_threads
 from bsscli.options import Options
 from bsscli.pipeline import separate_recording
 from bsscli.recipe import presets
 from bsscli.recipe.fitting import fit_filters
 from bsscli.recipe.method import Method
-from bsscli.recipe.windows import check_memory, fit_bytes
+from bsscli.recipe.windows import bases_bytes, check_memory, fit_bytes
 
 RATE = 48_000
 
@@ -28,6 +29,7 @@ def check(channels, sources, **method):
         (32, 2, {"fft_size": 32768}, "a shorter --window"),
         (16, 16, {"preset": "paper", "window": "400ms", "hop": 600}, "--window and a --hop"),
         (8, 8, {"preset": "paper", "hop": 100}, "Choose a --hop"),
+        (4, 4, {"preset": "paper", "window": "1s", "params": {"bases": 200}}, "Choose fewer bases"),
     ],
 )
 def test_what_would_not_fit_is_refused_with_the_remedy(channels, sources, method, remedy):
@@ -43,6 +45,8 @@ def test_it_is_refused_before_a_sample_is_read():
 
 def test_what_is_small_or_like_a_presets_own_is_allowed():
     check(32, 32)
+    check(32, 32, preset="paper")
+    check(2, 2, preset="paper", window=16384, params={"bases": 200})
     check(16, 16, window=8192)
     check(2, 2, window="1s", hop="62.5ms")
 
@@ -70,3 +74,19 @@ def test_the_estimate_is_a_close_bound_on_what_a_fit_allocates(
     finally:
         tracemalloc.stop()
     assert 0.5 < peak / fit_bytes(stft, len(signal), channels, sources) <= 1
+
+
+@pytest.mark.parametrize("algo", ["ilrma", "tilrma", "milrma"])
+def test_the_estimate_for_many_bases_is_a_bound_too(algo):
+    method = Method(algo=algo, preset="paper", window=16384, iterations=1, params={"bases": 200})
+    signal = np.random.default_rng(0).normal(size=(2**17, 2))
+    stft = presets.plan_stages(method, 8000, len(signal), 2, 2)[0].stft
+    with limit_threads(2):
+        fit_filters(signal, 8000, method, sources=2)  # so that nothing is compiled below
+        tracemalloc.start()
+        try:
+            fit_filters(signal, 8000, method, sources=2)
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+    assert 0.2 < peak / (fit_bytes(stft, len(signal), 2, 2) + bases_bytes(stft, 2, 200)) <= 1

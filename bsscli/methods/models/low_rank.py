@@ -23,7 +23,8 @@ class LowRank:
 
     def __init__(self, activations: np.ndarray, bases: np.ndarray, floor: float) -> None:
         (frames, count), bins = activations.shape, bases.shape[1]
-        blocks = -(-frames // max(BLOCK_VALUES // bins, 1))
+        # With fewer frames than this, a block's sums would take more memory than the block.
+        blocks = -(-frames // max(BLOCK_VALUES // bins, 2 * count))
         self._length = -(-frames // blocks)
         self._stacks = pieces(blocks, self._length * bins // 2)
         self._v = np.zeros((blocks, self._length, count + 1), bases.dtype)

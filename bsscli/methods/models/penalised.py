@@ -5,6 +5,7 @@ The priors are the published ones; their exact form and these updates are recons
 
 import numpy as np
 
+from bsscli.kernels.threads import pieces
 from bsscli.methods.models.ilrma import Ilrma
 
 NEWTON_STEPS = 8
@@ -55,6 +56,14 @@ class DisjointIlrma(Ilrma):
 
 def positive_root(cubic: np.ndarray, square: np.ndarray, constant: np.ndarray) -> np.ndarray:
     """The one z > 0 with `cubic z³ + square z² = constant`, for cubic >= 0 and constant > 0."""
+    root = np.empty(constant.shape)
+    # In strips, so that the float64 copies stay small.
+    for strip in pieces(root.shape[-1], 8 * root[..., 0].size):
+        root[..., strip] = _descend(*(term[..., strip] for term in (cubic, square, constant)))
+    return root
+
+
+def _descend(cubic: np.ndarray, square: np.ndarray, constant: np.ndarray) -> np.ndarray:
     a, b, c = (term.astype(float) for term in (cubic, square, constant))
     # Both starts lie above the root, where the function is convex: Newton only descends.
     with np.errstate(divide="ignore", invalid="ignore"):
