@@ -147,6 +147,6 @@ class Levelled(View):
     def _has_dc(block: np.ndarray) -> np.ndarray:
         """(sample,): digital silence has none."""
         has_dc = np.ones(len(block), bool)
-        for silence in find_runs(~block.any(axis=1), shortest=16):
+        for silence in find_runs(np.count_nonzero(block, axis=1) == 0, shortest=16):
             has_dc[silence.start : silence.stop] = False
         return has_dc

@@ -56,7 +56,7 @@ class DisjointIlrma(Ilrma):
 
 def positive_root(cubic: np.ndarray, square: np.ndarray, constant: np.ndarray) -> np.ndarray:
     """The one z > 0 with `cubic z³ + square z² = constant`, for cubic >= 0 and constant > 0."""
-    root = np.empty(constant.shape)
+    root: np.ndarray = np.empty(constant.shape)
     # In strips, so that the float64 copies stay small.
     for strip in pieces(root.shape[-1], 8 * root[..., 0].size):
         root[..., strip] = _descend(*(term[..., strip] for term in (cubic, square, constant)))
