@@ -9,10 +9,8 @@ from bsscli.kernels.demixing import outputs
 from bsscli.kernels.few_channels import FEW, accumulate_few
 from bsscli.kernels.jit import kernel
 from bsscli.kernels.lanes import LANES, at, conj, local, prefetch, scratch, whole
+from bsscli.kernels.loading import store_loaded_means
 from bsscli.kernels.threads import parallel_map, pieces
-
-# Covers float32 rounding in the sums. Being on the diagonal, it moves no fixed point.
-DIAGONAL_LOADING = 1e-6
 
 
 def weighted_covariances(
@@ -37,7 +35,7 @@ def weighted_covariances(
     def fill(part: slice) -> None:
         bins = (strip.start, strip.start + part.start, strip.start + part.stop)
         if is_few:
-            accumulate_few(rows, x, noise, (*variances,), *bins, DIAGONAL_LOADING, covariances)
+            accumulate_few(rows, x, noise, (*variances,), *bins, covariances)
             return
         d, y = scratch(np.complex64, count, channels), scratch(np.complex64, count, CHUNK)
         weights = scratch(np.float32, CHUNK + 1, padded)  # and last, their sum
@@ -103,14 +101,5 @@ def _accumulate(
                         for k in range(group):
                             sums[i, j, n + k] = running[k] + (sums[i, j, n + k] if earliest else 0)
 
-        result = at(covariances, first - origin)
-        for i in range(count):
-            for j in range(i + 1):
-                floor = 0.0
-                for m in range(channels):
-                    floor += d[i, m] * conj(d[j, m])
-                floor *= at(noise, first)[()]
-                for n in range(sources):
-                    mean = (sums[i, j, n] + weights[CHUNK, n] * floor) * (1 / frames)
-                    result[n, j, i] = conj(mean)
-                    result[n, i, j] = mean if i != j else mean.real * (1 + DIAGONAL_LOADING)
+        sizes, result = (sources, count, channels, frames), at(covariances, first - origin)
+        store_loaded_means(sums, weights[CHUNK], d, at(noise, first)[()], sizes, result)

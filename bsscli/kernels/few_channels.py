@@ -14,6 +14,7 @@ import numpy as np
 from bsscli.kernels.blocks import AHEAD, CHUNK
 from bsscli.kernels.jit import kernel
 from bsscli.kernels.lanes import LANES, at, conj, local, norm, prefetch, unrolled, whole
+from bsscli.kernels.loading import store_loaded_means
 
 FEW = 4
 
@@ -59,7 +60,6 @@ def accumulate_few(
     origin: int,
     start: int,
     stop: int,
-    loading: float,
     covariances: np.ndarray,
 ) -> None:
     """For the bins from `start` to `stop`. Those of `covariances` begin at `origin`."""
@@ -89,17 +89,8 @@ def accumulate_few(
                 _add_frame(d, x[t], weights, totals, running)
             _add(running, sums)
 
-        result = at(covariances, first - origin)
-        for i in range(size):
-            for j in range(i + 1):
-                floor = 0.0
-                for m in range(size):
-                    floor += d[i, m] * conj(d[j, m])
-                floor *= at(noise, first)[()]
-                for n in range(size):
-                    mean = (sums[n, i, j] + totals[n] * floor) * (1 / frames)
-                    result[n, j, i] = conj(mean)
-                    result[n, i, j] = mean if i != j else mean.real * (1 + loading)
+        sizes, result = (size, size, size, frames), at(covariances, first - origin)
+        store_loaded_means(sums, totals, d, at(noise, first)[()], sizes, result)
 
 
 @unrolled
@@ -111,8 +102,8 @@ def _square_outputs(d: Any, x: Any, floors: Any, squares: Any) -> None:
 @unrolled
 def _add_frame(d: Any, x: Any, weights: Any, totals: Any, sums: Any) -> None:
     y = _outputs(d, x)
-    for n, i, j in _lower_triangles(len(d)):
-        sums[n, i, j] += weights[n] * (y[i] * conj(y[j]) if i != j else norm(y[i]))
+    for i, j, n in _lower_triangles(len(d)):
+        sums[i, j, n] += weights[n] * (y[i] * conj(y[j]) if i != j else norm(y[i]))
     for n in range(len(d)):
         totals[n] += weights[n]
 
@@ -136,6 +127,6 @@ def _outputs(d: Any, x: Any) -> list[Any]:
 
 
 def _lower_triangles(size: int) -> Iterator[tuple[int, int, int]]:
-    """(source, row, column)"""
+    """(row, column, source)"""
     for j, i in combinations_with_replacement(range(size), 2):
-        yield from ((n, i, j) for n in range(size))
+        yield from ((i, j, n) for n in range(size))

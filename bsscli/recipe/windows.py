@@ -68,8 +68,9 @@ def check_memory(
     bases = method.settings.get("bases", 0) if is_paper and isinstance(method.algo, str) else 0
     is_long = window is not None and stft.fft_size > longest_window(channels, sources)
     is_dense = window is not None and stft.fft_size // stft.hop > PRESET_REDUNDANCY
-    has_many_bases = bases_bytes(stft, sources, bases) > FEW_BASES_BYTES
-    needed = fit_bytes(stft, length, channels, sources) + bases_bytes(stft, sources, bases)
+    for_bases = bases_bytes(stft, sources, bases)
+    has_many_bases = for_bases > FEW_BASES_BYTES
+    needed = fit_bytes(stft, length, channels, sources) + for_bases
     if (is_long or is_dense or has_many_bases) and needed > FIT_BYTES:
         remedies = [f"a shorter {option('window')}"] * is_long
         remedies += [f"a {option('hop')} of at least a quarter of the FFT size"] * is_dense
