@@ -117,6 +117,15 @@ def test_streams_become_channels_on_one_clock_with_their_names():
 
 
 @needs_ffmpeg
+def test_tags_that_are_not_utf_8_are_read_as_latin_1():
+    ffmpeg("-i take.wav -map 0 -map 0 -metadata title=Caf# -metadata:s:0 title=Zo# -c:a flac a.mkv")
+    data = Path("a.mkv").read_bytes()
+    Path("a.mkv").write_bytes(data.replace(b"Caf#", b"Caf\xe9").replace(b"Zo#", b"Zo\xeb"))
+    with open_audio("a.mkv") as file:
+        assert (file.metadata.tags, file.metadata.track_names[0]) == ((("TITLE", "Café"),), "Zoë")
+
+
+@needs_ffmpeg
 def test_a_stream_that_cannot_be_decoded_is_named():
     ffmpeg("-i take.wav -map 0 -map 0 -c:a:0 flac -c:a:1 mp2 a.mkv")
     samples, notices = read("a.mkv", Path("a.mkv").read_bytes().replace(b"A_MPEG/L2", b"A_UNKNOWN"))

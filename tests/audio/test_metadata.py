@@ -206,4 +206,4 @@ def test_files_side_by_side_have_the_first_ones_start_and_all_names():
     ],
 )
 def test_timecode_counts_frames(text, rate, frames):
-    assert timecode_seconds(text, rate) == float(frames / rate)
+    assert timecode_seconds(text, float(rate)) == pytest.approx(frames / rate, abs=1e-9)

@@ -6,6 +6,7 @@ All audio streams of a file are decoded, and become its channels side by side.
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from itertools import islice
+from typing import Any
 
 import av
 import numpy as np
@@ -35,6 +36,10 @@ _CONTAINERS = (
     *("mp3", "aac", "ac3", "eac3", "amr", "wv", "ape", "tta"),
 )
 _OPEN_NOTHING_ELSE = {"format_whitelist": ",".join(_CONTAINERS), "protocol_whitelist": "none"}
+# Older PyAV fails on a tag that is not UTF-8, unless it is told to do what 19 always does.
+_ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 _MOST_CHANNELS = 128  # in all streams: more than can be separated, and few enough to unpack
 _RATES = range(1000, 1_000_000)  # any other is damage, and resampling it could fill the disk
 _PACKETS_AT_ONCE = 64
@@ -72,9 +77,7 @@ def decode_with_ffmpeg(file: Readable) -> Decoded:
 def _open(view: FileView) -> InputContainer:
     try:
         with view.lent():
-            return av.open(
-                view, "r", container_options=_OPEN_NOTHING_ELSE, metadata_errors="replace"
-            )
+            return av.open(view, "r", container_options=_OPEN_NOTHING_ELSE, **_ANY_TAGS)
     except av.FFmpegError as error:
         raise UnknownFormat from error
 

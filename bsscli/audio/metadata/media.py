@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from fractions import Fraction
 
 import av
 from av.container import InputContainer
 
 from bsscli.audio.metadata import COMMON_TAGS, SPEAKERS, Metadata, mask_of
+from bsscli.audio.metadata.broadcast import decode_text
 from bsscli.audio.metadata.flac import START_TAG, tagged_start_time
 
 _TIMECODE = re.compile(r"([0-9]{2}):([0-9]{2}):([0-9]{2})([:;.])([0-9]{2,3})")
@@ -23,7 +23,7 @@ def read_media_metadata(
     first = streams[0][0]
     # Ogg has its tags in the stream. With several streams, a stream's title is its own name.
     own_tags = first.metadata if len(streams) == 1 else {}
-    tags = {name.upper(): text for name, text in {**own_tags, **media.metadata}.items()}
+    tags = _readable({**own_tags, **media.metadata})
     if "TRACK" in tags:
         tags["TRACKNUMBER"] = tags["TRACK"]
     start_time = tagged_start_time(tags.get(START_TAG, ""), sample_rate)
@@ -36,9 +36,17 @@ def read_media_metadata(
     )
 
 
+def _readable(tags: dict[str, str]) -> dict[str, str]:
+    """With names in capitals. PyAV leaves escapes for bytes that are not UTF-8."""
+    return {
+        name.upper(): decode_text(text.encode(errors="surrogateescape"))
+        for name, text in tags.items()
+    }
+
+
 def _title(stream: av.AudioStream) -> str:
-    tags = {name.lower(): text for name, text in stream.metadata.items()}
-    return tags.get("title") or tags.get("name", "")
+    tags = _readable(stream.metadata)
+    return tags.get("TITLE") or tags.get("NAME", "")
 
 
 def _channel_mask(stream: av.AudioStream) -> int | None:
@@ -54,12 +62,12 @@ def _video_start_time(media: InputContainer, first_sound: float) -> float | None
     for video in media.streams.video:
         text = video.metadata.get("timecode") or media.metadata.get("timecode", "")
         rate = video.codec_context and video.guessed_rate
-        if rate and (seconds := timecode_seconds(text, rate)) is not None:
+        if rate and (seconds := timecode_seconds(text, float(rate))) is not None:
             return seconds + first_sound - float((video.start_time or 0) * (video.time_base or 0))
     return None
 
 
-def timecode_seconds(text: str, frame_rate: Fraction) -> float | None:
+def timecode_seconds(text: str, frame_rate: float) -> float | None:
     """SMPTE timecode counts frames. With a semicolon it skips numbers to keep up with the clock."""
     if not (match := _TIMECODE.fullmatch(text)):
         return None
@@ -68,4 +76,4 @@ def timecode_seconds(text: str, frame_rate: Fraction) -> float | None:
     frames += (60 * minutes + seconds) * round(frame_rate)
     if match[4] != ":":
         frames -= round(frame_rate) // 15 * (minutes - minutes // 10)
-    return float(frames / frame_rate)
+    return frames / frame_rate
