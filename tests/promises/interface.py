@@ -8,19 +8,26 @@ Run it under a release to store that release's interface:
 import dataclasses
 import inspect
 import json
+import runpy
+from unittest import mock
 
-import typer
+from typer.core import TyperGroup
 
 import bsscli
-from bsscli.cli.app import app
 
 
 def describe_interface():
     """One line for each promise, so that a later interface must be a superset."""
-    commands = typer.main.get_command(app).commands
-    lines = [line for name, command in commands.items() for line in _flags(name, command)]
+    lines = [line for name, command in _commands().items() for line in _flags(name, command)]
     lines += [line for name in bsscli.__all__ for line in _members(name, getattr(bsscli, name))]
     return sorted(lines)
+
+
+def _commands():
+    """Caught as the program starts, so that it does not matter which module holds them."""
+    with mock.patch.object(TyperGroup, "main", autospec=True) as started:
+        runpy.run_module("bsscli", run_name="__main__")
+    return started.call_args.args[0].commands
 
 
 def _flags(name, command):

@@ -1,6 +1,7 @@
 """What was written against a release keeps working, and what it stored still opens.
 
-Each `release_*` folder was made with that release. Never edit one: add another beside it.
+Each `release_*` folder was made with that release, and its paths say that it lay in `MADE_IN`.
+Never edit one: add another beside it. These tests use nothing but the public interface.
 """
 
 import json
@@ -10,55 +11,128 @@ import sys
 from pathlib import Path
 
 import pytest
-from promises.interface import describe_interface
-from takes import contents, listing, read_run
-from typer.testing import CliRunner
+import soundfile
 
-from bsscli.cli.app import app
+HERE = Path(__file__).parent
+MADE_IN = "/home/user/project"
+RELEASES = sorted(path.name for path in HERE.glob("release_*"))
 
-RELEASES = sorted(Path(__file__).parent.glob("release_*"))
-
-
-@pytest.fixture(params=RELEASES, ids=lambda release: release.name, autouse=True)
-def in_a_copy_of_each_release(request, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "copy"))
+SEPARATE = "separate mix.wav -o out --depth 16"
+DEBLEED = "debleed take -o out"
+COMPARE = "compare corpus --algo ilrma --algo auxiva:contrast=gauss -o out"
 
 
-def separate_as_stored(*more):
-    line = ["separate", "mix.wav", "-o", "out", "--depth", "16", *more]
-    result = CliRunner().invoke(app, line, catch_exceptions=False)
-    assert result.exit_code == 0
-    return result
+def since(number):
+    return pytest.mark.parametrize("release", RELEASES[number - 1 :])
 
 
-def shape_of(value, path=""):
-    """The place and type of every value in some JSON."""
-    if isinstance(value, dict):
-        return {part for key in value for part in shape_of(value[key], f"{path}.{key}")}
-    if isinstance(value, list):
-        return {part for item in value for part in shape_of(item, f"{path}[]")}
-    return {(path, type(value))}
+@pytest.fixture(autouse=True)
+def in_a_copy(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(HERE / release, tmp_path / "copy"))
 
 
+def python(*arguments):
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def bsscli(line):
+    return python("-m", "bsscli", *line.split())
+
+
+def read(name):
+    return json.loads(Path(name).read_text())
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def listing(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def values_of(value, path=()):
+    """Every value in some JSON, with its place."""
+    if not isinstance(value, dict | list):
+        return {(path, value)}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {part for key, item in items for part in values_of(item, (*path, key))}
+
+
+def shape_of(value):
+    """The place and type of every value, whatever the lengths of the lists."""
+    return {
+        (".".join("[]" if isinstance(key, int) else key for key in path), type(each))
+        for path, each in values_of(value)
+    }
+
+
+@since(1)
 def test_every_flag_and_python_name_is_still_there_with_its_default():
-    promised = json.loads(Path("interface.json").read_text())
-    assert set(promised) - set(describe_interface()) == set()
+    today = json.loads(python(HERE / "interface.py").stdout)
+    assert set(read("interface.json")) - set(today) == set()
 
 
+@since(1)
 def test_its_script_still_runs():
-    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
-    assert done.stdout == "done\n", done.stderr
+    assert python("script.py").stdout == "done\n"
 
 
-def test_its_result_is_skipped_without_a_notice_and_printed_whole():
+@since(1)
+def test_its_stems_are_skipped_without_a_notice_and_their_record_is_printed_whole():
     before = contents("out")
-    result = separate_as_stored("--skip-existing", "--json")
-    assert json.loads(result.stdout).items() >= read_run("out/mix").items()
-    assert (result.stderr, contents("out")) == ("", before)
+    done = bsscli(f"{SEPARATE} --skip-existing --json")
+    assert json.loads(done.stdout).items() >= read("out/mix/run.json").items()
+    assert (done.stderr, contents("out")) == ("", before)
 
 
-def test_its_result_is_replaced_by_one_with_all_of_its_fields():
-    stored = read_run("out/mix")
-    separate_as_stored("--format", "flac")
+@since(1)
+def test_its_stems_are_replaced_by_a_result_with_all_of_their_fields():
+    stored = read("out/mix/run.json")
+    bsscli(f"{SEPARATE} --format flac")
     assert listing("out/mix") == ["run.json", "source_1.flac", "source_2.flac"]
-    assert shape_of(stored) - shape_of(read_run("out/mix")) == set()
+    assert shape_of(stored) - shape_of(read("out/mix/run.json")) == set()
+
+
+@since(2)
+def test_its_twins_are_replaced_by_a_result_with_all_of_their_fields():
+    stored = read("out/take/run.json")
+    Path("out/take/host.flac").write_bytes(b"")
+    bsscli(DEBLEED)
+    assert listing("out/take") == ["guest.flac", "host.flac", "run.json"]
+    assert soundfile.info("out/take/host.flac").frames == stored["length"]
+    assert shape_of(stored) - shape_of(read("out/take/run.json")) == set()
+
+
+@since(2)
+def test_its_comparison_resumes_and_prints_the_same_figures():
+    # A comparison knows its references by their absolute paths, so it resumes only where it lay.
+    for path in Path().rglob("*.json"):
+        path.write_text(path.read_text().replace(MADE_IN, Path.cwd().as_posix()))
+    kept = contents("out/ilrma")
+    unfinished = "out/auxiva-contrast=gauss"
+    stored = read(f"{unfinished}/a/run.json")
+
+    printed = json.loads(bsscli(f"{COMPARE} --json").stdout)
+    assert values_of(read("printed/compare.json")) - values_of(printed) == set()
+
+    shutil.rmtree(unfinished)
+    bsscli(COMPARE)
+    assert contents("out/ilrma") == kept
+    assert shape_of(stored) - shape_of(read(f"{unfinished}/a/run.json")) == set()
+
+
+@since(2)
+def test_its_corpus_is_scored_as_it_was():
+    stored = read("printed/evaluate.json")
+    printed = json.loads(bsscli("evaluate out/ilrma --ref corpus --json").stdout)
+    assert shape_of(stored) - shape_of(printed) == set()
+    assert printed["mean"] == pytest.approx(stored["mean"], abs=0.01)
+
+
+@since(2)
+def test_its_algorithms_are_listed_with_all_of_their_parameters():
+    printed = json.loads(bsscli("algorithms --json").stdout)
+    assert shape_of(read("printed/algorithms.json")) - shape_of(printed) == set()
