@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bsscli.cli import flags as flag
+from bsscli.cli import scores
 from bsscli.cli.console import (
     FAILED,
     print_error,
@@ -16,14 +17,13 @@ from bsscli.cli.console import (
     print_result,
     print_status,
 )
-from bsscli.cli.scores import figure_table, score_csv
 from bsscli.cli.spreading import CautiousSpreadingCommand
 from bsscli.errors import OptionError, OutputError
 from bsscli.methods.catalogue import ALGORITHMS
 from bsscli.recipe.method import Method
 
 if TYPE_CHECKING:
-    from bsscli.evaluation.corpus import Example
+    from bsscli.evaluation.corpus import Corpus, Selection
     from bsscli.evaluation.summary import Trial
     from bsscli.jobs.comparing import Comparison
 
@@ -33,10 +33,32 @@ bsscli compare corpus/ --algo ilrma --algo silrma --report
 
 bsscli compare scenes/ --algo auxiva --algo auxiva:contrast=gauss --jobs 2 --csv > scores.csv
 
+bsscli compare whamr/wav8k/min/tt --mix-kind mix_both_reverb
+
 bsscli compare mix.wav --ref refs/
 """
 REPORT_FILE = "comparison.html"
-METHOD, OUTPUT = "Method", "Output"
+SHARED_STAGES = "Under --preset auto the algorithms share most stages, and end close together."
+
+_INPUTS = typer.Argument(
+    metavar="INPUT",
+    help=f"Corpora laid out as {scores.CORPORA}; folders that [bold]simulate[/] wrote; or one "
+    "mixture.",
+    show_default=False,
+)
+_REFERENCES = typer.Option("--ref", metavar="PATH...", help="The true sources of one mixture.")
+_ALGOS = flag.option_group("Method")(
+    "--algo",
+    "NAME",
+    "Repeatable; the others are held against the first. NAME:SETTING=VALUE gives one of them its "
+    "own settings.",
+    ALGORITHMS,
+    show_default="all",
+)
+_OUTPUT = scores.output_option(
+    "--output -o", "DIR", "Stems go to DIR/<algo>/<mixture>/.", readable=False
+)
+_REPORT = scores.output_option("--report", None, f"Also draw it, in DIR/{REPORT_FILE}.")
 
 
 class CompareCommand(CautiousSpreadingCommand):
@@ -44,31 +66,12 @@ class CompareCommand(CautiousSpreadingCommand):
 
 
 def compare(
-    inputs: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="INPUT",
-            help="Corpora with mix/, s1/, s2/ in them, folders that [bold]simulate[/] wrote, or "
-            "one mixture.",
-            show_default=False,
-        ),
-    ],
-    references: Annotated[
-        list[Path] | None,
-        typer.Option("--ref", metavar="PATH...", help="The true sources of one mixture."),
-    ] = None,
-    algos: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--algo",
-            metavar="NAME",
-            help="Repeatable; the others are held against the first. NAME:SETTING=VALUE gives one "
-            "of them its own settings.",
-            show_default="all",
-            autocompletion=lambda: list(ALGORITHMS),
-            rich_help_panel=METHOD,
-        ),
-    ] = None,
+    inputs: Annotated[list[Path], _INPUTS],
+    references: Annotated[list[Path] | None, _REFERENCES] = None,
+    split: scores.Split = None,
+    mix_kind: scores.MixKind = None,
+    ref_kind: scores.RefKind = None,
+    algos: Annotated[list[str] | None, _ALGOS] = None,
     preset: flag.Preset = "paper",
     params: flag.Params = None,
     seed: flag.Seed = Method.seed,
@@ -77,34 +80,10 @@ def compare(
     fft_size: flag.FftSize = None,
     iterations: flag.Iterations = None,
     update: flag.Update = None,
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="DIR",
-            help="Stems go to DIR/<algo>/<mixture>/.",
-            readable=False,
-            rich_help_panel=OUTPUT,
-        ),
-    ] = Path("compared"),
-    as_csv: Annotated[
-        bool,
-        typer.Option(
-            "--csv",
-            help="Print a row for each mixture, algorithm and source.",
-            rich_help_panel=OUTPUT,
-        ),
-    ] = False,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print one line of JSON.", rich_help_panel=OUTPUT)
-    ] = False,
-    report: Annotated[
-        bool,
-        typer.Option(
-            "--report", help=f"Also draw it, in DIR/{REPORT_FILE}.", rich_help_panel=OUTPUT
-        ),
-    ] = False,
+    output: Annotated[Path, _OUTPUT] = Path("compared"),
+    as_csv: scores.Csv = False,
+    as_json: scores.Json = False,
+    report: Annotated[bool, _REPORT] = False,
     quiet: flag.Quiet = False,
     processes: flag.Jobs = 1,
     scheduler: flag.Scheduler = None,
@@ -112,11 +91,10 @@ def compare(
 ) -> None:
     """Compare algorithms on mixtures whose sources are known.
 
-    Prints each one's mean scores with confidence intervals, its difference from the first, its time
-    and its failures. Run it again to resume.
+    Prints each one's mean scores with confidence intervals, its difference from the first, its
+    time, failures and notices. Run it again to resume.
     """
-    if as_json and as_csv:
-        raise OptionError("--json and --csv both print to standard output. Choose one.")
+    scores.check_one_format(as_json, as_csv)
     flag.check_workers(processes, scheduler)
     shared = Method(
         preset=preset,
@@ -129,15 +107,16 @@ def compare(
     )
     methods = _methods(algos or list(ALGORITHMS), shared, flag.parse_params(params or []))
 
+    from bsscli.evaluation.corpus import Selection
     from bsscli.jobs.comparing import Comparison
 
-    comparison = Comparison(_examples(inputs, references or []), methods, output, force=force)
-    if shared.preset == "auto" and not quiet:
-        print_notice(
-            "Under --preset auto the algorithms share most stages, and end close together."
-        )
+    corpus = _corpus(inputs, references or [], Selection(split, mix_kind, ref_kind), shared.preset)
+    notices = [*corpus.notices, SHARED_STAGES] if shared.preset == "auto" else [*corpus.notices]
+    for notice in [] if quiet else notices:
+        print_notice(notice)
+    comparison = Comparison(corpus.examples, methods, output, force=force)
     _carry_out(comparison, processes, scheduler, quiet)
-    _print_results(comparison.trials, shared.preset, as_csv=as_csv, as_json=as_json)
+    _print_results(comparison.trials, shared.preset, notices, as_csv=as_csv, as_json=as_json)
     if report:
         _write_report(comparison.trials, shared.preset, output / REPORT_FILE)
         if not quiet:
@@ -165,14 +144,18 @@ def _methods(algos: list[str], shared: Method, params: dict[str, str]) -> dict[s
     return methods
 
 
-def _examples(inputs: list[Path], references: list[Path]) -> "list[Example]":
-    from bsscli.evaluation.corpus import Example, gather_examples
+def _corpus(
+    inputs: list[Path], references: list[Path], selection: "Selection", preset: str
+) -> "Corpus":
+    from bsscli.evaluation.corpus import Corpus, Example, corpus_to_separate
 
     if not references:
-        return gather_examples(inputs)
+        return corpus_to_separate(inputs, selection, preset)
     if len(inputs) > 1 or inputs[0].is_dir():
         raise OptionError("--ref goes with one mixture. A corpus holds its own references.")
-    return [Example(inputs[0].stem.strip(".") or "_", inputs[0], tuple(references))]
+    if any(selection):
+        raise OptionError(scores.NEEDS_CORPUS)
+    return Corpus([Example(inputs[0].stem.strip(".") or "_", inputs[0], tuple(references))])
 
 
 def _carry_out(
@@ -212,33 +195,34 @@ def _carry_out(
         display.stop()
 
 
-def _print_results(trials: "list[Trial]", preset: str, *, as_csv: bool, as_json: bool) -> None:
+def _print_results(
+    trials: "list[Trial]", preset: str, notices: list[str], *, as_csv: bool, as_json: bool
+) -> None:
     from bsscli.evaluation.summary import summarise, summary_cells
 
     summaries = summarise(trials)
     if as_json:
-        algorithms = [summary.to_dict() for summary in summaries]
-        print_json({"preset": preset, "algorithms": algorithms, "trials": [*map(asdict, trials)]})
+        results = {"algorithms": [*map(asdict, summaries)], "trials": [*map(asdict, trials)]}
+        print_json({"preset": preset, **results, "notices": notices})
     elif as_csv:
         rows = [
             {"mixture": t.mixture, "algo": t.algo, **source, "seconds": t.seconds, "error": t.error}
             for t in trials
             for source in (t.scores["sources"] if t.scores else [{}])
         ]
-        print(score_csv(rows), end="")
+        print(scores.score_csv(rows), end="")
     else:
         (headings, *cells), legend = summary_cells(summaries)
-        print_result(figure_table(headings, cells, legend, names=1))
+        print_result(scores.figure_table(headings, cells, legend, names=1))
 
 
 def _write_report(trials: "list[Trial]", preset: str, path: Path) -> None:
-    from bsscli.evaluation.summary import summarise
     from bsscli.report.comparison import render_comparison
 
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(render_comparison(trials, summarise(trials), preset), "utf-8")
+        draft.write_text(render_comparison(trials, preset), "utf-8")
         draft.replace(path)
     except OSError as error:
         raise OutputError(f"{path}: cannot be written: {error.strerror}.") from error

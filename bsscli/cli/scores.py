@@ -1,17 +1,35 @@
-"""Scores for people, as a table, and for spreadsheets, as CSV."""
+"""What the scoring commands share: their flags, tables for people and CSV for spreadsheets."""
 
 import csv
 import io
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 from rich import box
 from rich.table import Table
 
 from bsscli.cli.console import plain
+from bsscli.cli.flags import option_group
+from bsscli.errors import OptionError
 from bsscli.evaluation.cells import score_cells
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+CORPORA = "wsj0-2mix, WHAM!, WHAMR!, LibriMix, SMS-WSJ, MUSDB18-HQ or SiSEC"
+
+_corpus = option_group("Where a corpus offers several")
+Split = Annotated[str | None, _corpus("--split", "NAME", "Such as tt or test_eval92.")]
+MixKind = Annotated[str | None, _corpus("--mix-kind", "NAME", "Mixtures, such as mix_both_reverb.")]
+RefKind = Annotated[str | None, _corpus("--ref-kind", "NAME", "References, such as anechoic.")]
+NEEDS_CORPUS = "--split, --mix-kind and --ref-kind choose within a corpus. Leave them out here."
+
+output_option = option_group("Output")
+Json = Annotated[bool, output_option("--json", None, "Print one line of JSON.")]
+Csv = Annotated[bool, output_option("--csv", None, "Print CSV, a row for each source's scores.")]
+
+
+def check_one_format(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise OptionError("--json and --csv both print to standard output. Choose one.")
 
 
 def score_table(scores: Mapping[str, Any]) -> Table:

@@ -1,1 +1,1 @@
-"""Scoring estimates against references. Knows no files."""
+"""Scoring estimates against references: arrays, files and corpora."""

@@ -11,13 +11,13 @@ import numpy as np
 from bsscli.audio.reading import AudioFile, find_audio_files, open_audio
 from bsscli.errors import InputError
 from bsscli.evaluation.comparison import check_scorable, compare
-from bsscli.evaluation.corpus import is_scene
+from bsscli.evaluation.layouts import known_non_sources
 from bsscli.evaluation.metrics import find_metric
 from bsscli.evaluation.scores import Scores
 from bsscli.evaluation.signals import Signal
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recording import Recording
-from bsscli.simulation.layout import REFERENCE_FOLDER
+from bsscli.simulation.layout import REFERENCE_FOLDER, is_scene
 
 SUM_STRETCHES, SUM_STRETCH = 32, 1024
 SUM_TOLERANCE = 0.1  # in amplitude; a mixture may have been clipped, or coded on its own
@@ -30,21 +30,24 @@ def score_files(
     mixture: Recording | None = None,
     metric: str = "sources",
     ref_mic: int = 0,
+    may_be_stacked: bool = True,
     on_progress: OnProgress = ignore_progress,
 ) -> Scores:
     """Each side is files, folders, or one file with a source per channel.
 
-    Against estimates that are source images, one reference file is an image too.
+    Against estimates that are source images, one reference file is an image too, as it always
+    is without `may_be_stacked`.
     """
     chosen = find_metric(metric)
     with ExitStack() as stack:
         estimate_files, reference_files = _open(estimates, stack), _open(references, stack)
-        reference_files, left_out = _without_mixture(reference_files, mixture)
+        reference_files, left_out = _true_sources(reference_files, mixture)
         estimate_signals = _signals(estimate_files, stacked=_is_one_file(estimates))
         are_images = all(len(signal.channels) > 1 for signal in estimate_signals)
+        stacked = may_be_stacked and _is_one_file(references) and not are_images
         scores = compare(
             estimate_signals,
-            _signals(reference_files, stacked=_is_one_file(references) and not are_images),
+            _signals(reference_files, stacked=stacked),
             None if mixture is None else _mixture_signal(mixture),
             chosen,
             ref_mic,
@@ -60,14 +63,14 @@ def check_references(
 ) -> None:
     """Refuse references that the mixture's stems could not be scored against."""
     with ExitStack() as stack:
-        files, _ = _without_mixture(_open(references, stack), mixture)
+        files, _ = _true_sources(_open(references, stack), mixture)
         signals = _signals(files, stacked=_is_one_file(references))
         check_scorable(signals, _mixture_signal(mixture), sources, ref_mic)
 
 
 def count_sources(references: Sequence[Path]) -> int:
     with ExitStack() as stack:
-        files, _ = _without_mixture(_open(references, stack), None)
+        files, _ = _true_sources(_open(references, stack), None)
         return len(_signals(files, stacked=_is_one_file(references)))
 
 
@@ -76,27 +79,28 @@ def source_files(paths: Sequence[Path]) -> list[Path]:
     return [file for path in paths for file in _files_at(path)]
 
 
-def _without_mixture(
+def _true_sources(
     references: list[AudioFile], mixture: Recording | None
 ) -> tuple[list[AudioFile], list[str]]:
-    """Corpora often keep the mixture beside its sources. Returns the others, and a notice."""
-    if len(references) < 2:
-        return references, []
-    given = os.path.realpath(mixture.name) if isinstance(mixture, AudioFile) else None
-    found = [file for file in references if os.path.realpath(file.name) == given]
-    reason = "the mixture" if found else "the sum of the other references"
-    found = found or _sums_of_the_others(references)
-    if len(found) != 1:
-        return references, []
-    notice = f"{found[0].name} is {reason}, so it is not scored as a source."
-    return [file for file in references if file is not found[0]], [notice]
+    """Corpora often keep mixtures beside their sources. Returns the sources, and notices."""
+    reasons = known_non_sources([file.name for file in references])
+    if isinstance(mixture, AudioFile) and len(references) > 1:
+        given = os.path.realpath(mixture.name)
+        reasons |= {f.name: "the mixture" for f in references if os.path.realpath(f.name) == given}
+    if "the mixture" not in reasons.values():
+        sums = _sums_of_the_others([file for file in references if file.name not in reasons])
+        reasons |= {sums[0].name: "the sum of the other references"} if len(sums) == 1 else {}
+    notices = [
+        f"{name} is {why}, so it is not scored as a source." for name, why in reasons.items()
+    ]
+    return [file for file in references if file.name not in reasons], notices
 
 
 def _sums_of_the_others(files: list[AudioFile]) -> list[AudioFile]:
     """Judged on short stretches from all over them."""
-    length = min(file.length for file in files)
     if len(files) < 3 or len({file.channels for file in files}) > 1:
         return []
+    length = min(file.length for file in files)
     size = min(SUM_STRETCH, length)
     starts = np.linspace(0, length - size, SUM_STRETCHES, dtype=int).tolist()
     signals = [np.concatenate([file.read(at, at + size) for at in starts]) for file in files]

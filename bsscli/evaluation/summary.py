@@ -1,7 +1,7 @@
 """From each algorithm's scores on each mixture to means, and how sure they are."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from statistics import fmean, median, stdev
 from typing import Any
 
@@ -20,6 +20,7 @@ class Trial:
     scores: dict[str, Any] | None = None  # as `Scores.to_dict()` gives them; None if it failed
     seconds: float | None = None
     error: str | None = None
+    notices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,11 @@ class Interval:
     margin: float | None
 
     @classmethod
-    def of(cls, values: Sequence[float]) -> "Interval":
+    def of(cls, values: Collection[float]) -> "Interval":
         """By Student's t, so the values are to be independent: one for each mixture."""
         count = len(values)
         if count < 2:
-            return cls(values[0] if values else None, None)
+            return cls(next(iter(values), None), None)
         quantile = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
         return cls(fmean(values), quantile * stdev(values) / count**0.5)
 
@@ -51,12 +52,10 @@ class Summary:
     algo: str
     scored: int
     failures: int
+    notices: int
     seconds: float | None  # the median for a mixture, which a first run's compiling does not move
     scores: dict[str, Interval]
     differences: dict[str, Interval] | None  # from the first algorithm, mixture by mixture
-
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
 
 def summarise(trials: Sequence[Trial]) -> list[Summary]:
@@ -68,14 +67,17 @@ def summarise(trials: Sequence[Trial]) -> list[Summary]:
         own = [trial for trial in trials if trial.algo == algo]
         times = [trial.seconds for trial in own if trial.seconds is not None]
         failures = sum(trial.scores is None for trial in own)
-        differences = {m: _paired(means[algo][m], means[algos[0]][m]) for m in MEASURES}
+        differences = {
+            m: Interval.of(paired(means[algo][m], means[algos[0]][m]).values()) for m in MEASURES
+        }
         summaries.append(
             Summary(
                 algo=algo,
                 scored=len(own) - failures,
                 failures=failures,
+                notices=sum(len(trial.notices) for trial in own),
                 seconds=median(times) if times else None,
-                scores={m: Interval.of(list(means[algo][m].values())) for m in MEASURES},
+                scores={m: Interval.of(means[algo][m].values()) for m in MEASURES},
                 differences=None if algo == algos[0] else differences,
             )
         )
@@ -102,12 +104,15 @@ def summary_cells(summaries: Sequence[Summary]) -> tuple[list[list[str]], str]:
             ]
         )
     count = summaries[0].scored + summaries[0].failures
+    noticed = ", ".join(f"{s.notices} for {s.algo}" for s in summaries if s.notices)
     return rows, (
         f"Means in dB over {count} mixture{'s' * (count != 1)}, with {CONFIDENCE:.0%} confidence "
         f"intervals. i: improvement. Δ: from {summaries[0].algo}, paired by mixture. "
         "Time: the median for one mixture."
+        + (f" Notices: {noticed}; --json and --report give them." if noticed else "")
     )
 
 
-def _paired(values: dict[str, float], baseline: dict[str, float]) -> Interval:
-    return Interval.of([values[name] - baseline[name] for name in values if name in baseline])
+def paired(values: dict[str, float], baseline: dict[str, float]) -> dict[str, float]:
+    """The differences, for the mixtures that both have."""
+    return {name: values[name] - baseline[name] for name in values if name in baseline}

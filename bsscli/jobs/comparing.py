@@ -51,11 +51,10 @@ class Comparison:
         return self._trials[os.path.realpath(job.folder)]
 
     def record(self, outcome: Outcome) -> Trial:
-        planned, record = self.trial_of(outcome.job), outcome.record
-        if record:
-            trial = Trial(planned.mixture, planned.algo, record.scores, record.separating_seconds)
-        else:
-            trial = Trial(planned.mixture, planned.algo, error=outcome.error)
+        trial = replace(self.trial_of(outcome.job), error=outcome.error or None)
+        if record := outcome.record:
+            seconds, notices = record.separating_seconds, tuple(record.notices)
+            trial = replace(trial, scores=record.scores, seconds=seconds, notices=notices)
         self._trials[os.path.realpath(outcome.job.folder)] = trial
         return trial
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from bsscli import __version__
-from bsscli.evaluation.summary import Interval, Summary, Trial, mixture_means, summary_cells
-from bsscli.report.markup import Html, join, tag
+from bsscli.evaluation import summary
+from bsscli.evaluation.summary import Interval, Summary, Trial
+from bsscli.report.markup import Html, tag
 
 _STYLE = """
 .strip { display: grid; grid-template-columns: 12rem 1fr; align-items: center; gap: 1rem; }
@@ -22,19 +23,13 @@ _MOST_TICKS = 8
 Strips = dict[str, tuple[dict[str, float], Interval]]
 
 
-def render_comparison(trials: Sequence[Trial], summaries: Sequence[Summary], preset: str) -> str:
-    gains = {s.algo: mixture_means(trials, s.algo, "sdr_improvement") for s in summaries}
+def render_comparison(trials: Sequence[Trial], preset: str) -> str:
+    summaries = summary.summarise(trials)
+    gains = {s.algo: summary.mixture_means(trials, s.algo, "sdr_improvement") for s in summaries}
     first = summaries[0].algo
     absolute = {s.algo: (gains[s.algo], s.scores["sdr_improvement"]) for s in summaries}
     paired = {
-        s.algo: (
-            {
-                name: gain - gains[first][name]
-                for name, gain in gains[s.algo].items()
-                if name in gains[first]
-            },
-            s.differences["sdr_improvement"],
-        )
+        s.algo: (summary.paired(gains[s.algo], gains[first]), s.differences["sdr_improvement"])
         for s in summaries
         if s.differences
     }
@@ -51,13 +46,14 @@ def render_comparison(trials: Sequence[Trial], summaries: Sequence[Summary], pre
         _table(summaries),
         _chart("SDR improvement", absolute),
         _chart(f"Difference from {first}", paired),
-        _failures(trials),
+        _list("Failures", [f"{t.algo}: {t.error}" for t in trials if t.error]),
+        _list("Notices", [f"{t.mixture} ({t.algo}): {n}" for t in trials for n in t.notices]),
     ]
     return "<!doctype html>\n" + tag("html", tag("head", *head), tag("body", *body), lang="en")
 
 
 def _table(summaries: Sequence[Summary]) -> Html:
-    (headings, *rows), legend = summary_cells(summaries)
+    (headings, *rows), legend = summary.summary_cells(summaries)
     lines = [tag("tr", *(tag("td", cell) for cell in row)) for row in rows]
     table = tag("table", tag("tr", *(tag("th", heading) for heading in headings)), *lines)
     return tag("section", tag("p", legend), tag("div", table), id="scores")
@@ -100,10 +96,6 @@ def _chart(title: str, strips: Strips) -> Html:
     )
 
 
-def _failures(trials: Sequence[Trial]) -> Html:
-    items = [tag("li", f"{trial.algo}: {trial.error}") for trial in trials if trial.error]
-    return (
-        tag("section", tag("h2", "Failures"), tag("ul", *items, id="notices"))
-        if items
-        else join([])
-    )
+def _list(title: str, lines: Sequence[str]) -> Html:
+    items = tag("ul", *(tag("li", line) for line in lines))
+    return tag("section", tag("h2", title), items) if lines else Html()

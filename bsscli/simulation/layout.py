@@ -19,6 +19,10 @@ RECORD_FILE = "scene.json"
 _REFERENCE_NAME = re.compile(r"source_[0-9]+\.wav")
 
 
+def is_scene(folder: Path) -> bool:
+    return (folder / MIXTURE_FILE).is_file() and (folder / REFERENCE_FOLDER).is_dir()
+
+
 def reference_file(index: int) -> str:
     return f"{REFERENCE_FOLDER}/source_{index + 1}.wav"
 

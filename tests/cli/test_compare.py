@@ -139,7 +139,7 @@ def test_refusals(words, code, message):
 
 def test_a_missing_source_is_named():
     Path("corpus/s2/three.wav").unlink()
-    assert "s2 has no file named three" in compare("corpus").stderr
+    assert "three.wav lacks a source: it has no file like corpus/s2/" in compare("corpus").stderr
 
 
 def test_evaluate_scores_a_corpus_of_stems_in_either_layout():
