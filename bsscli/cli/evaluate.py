@@ -13,11 +13,10 @@ from bsscli.cli.console import FAILED, print_error, print_json, print_notice, pr
 from bsscli.cli.flags import option_group
 from bsscli.cli.spreading import SpreadingCommand
 from bsscli.errors import InputError, OptionError
-from bsscli.evaluation.metrics import METRICS, find_metric
+from bsscli.evaluation.scores import METRICS, Scores, corpus_record, find_metric
 
 if TYPE_CHECKING:
     from bsscli.evaluation.corpus import Corpus
-    from bsscli.evaluation.scores import Scores
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -109,7 +108,7 @@ def evaluate(
 
 def _score(
     estimates: Sequence[Path], references: Sequence[Path], mix: Path | None, **options: Any
-) -> "Scores":
+) -> Scores:
     """One mixture's scores, with the options of `score_files`. Their notices are printed."""
     from bsscli.audio.reading import open_audio
     from bsscli.cli.progress import showing_progress
@@ -127,10 +126,9 @@ def _score(
     return found
 
 
-def _score_corpus(folder: Path, corpus: "Corpus", score: "Callable[..., Scores]") -> dict[str, Any]:
+def _score_corpus(folder: Path, corpus: "Corpus", score: Callable[..., Scores]) -> dict[str, Any]:
     """A mixture that cannot be scored is named, and left out."""
     from bsscli.evaluation.corpus import find_estimates
-    from bsscli.evaluation.scores import corpus_record
 
     estimates, scored = find_estimates(folder, corpus.examples), {}
     if not estimates:

@@ -7,15 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from bsscli.cli.console import plain, print_notice, print_result
+from bsscli.cli.flags import option_group
 from bsscli.cli.spreading import SpreadingCommand
 from bsscli.errors import OptionError
-from bsscli.simulation.request import (
-    DEFAULT_DISTANCE,
-    DEFAULT_SIZE,
-    DEFAULT_SPACING,
-    DEFAULT_T60,
-    SceneRequest,
-)
+from bsscli.simulation import request
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -27,7 +22,7 @@ bsscli simulate alice.wav bob.wav -o scene --rir left.wav right.wav
 
 bsscli separate scene/mix.wav --ref scene/refs
 """
-ROOM, MIXTURE, OUTPUT = "Room", "Mixture", "Output"
+ROOM, MIXTURE = "Room", "Mixture"
 
 
 class SimulateCommand(SpreadingCommand):
@@ -40,16 +35,20 @@ def _option(flag: str, metavar: str, panel: str, text: str, default: object = No
     return typer.Option(flag, metavar=metavar, help=shown, rich_help_panel=panel)
 
 
-_SIZE_TEXT = "x".join(f"{side:g}" for side in DEFAULT_SIZE)
+_SIZE_TEXT = "x".join(f"{side:g}" for side in request.DEFAULT_SIZE)
 _ROOM = _option("--room", "WxDxH", ROOM, "Width, depth and height in metres.", _SIZE_TEXT)
-_T60 = _option("--t60", "SECONDS", ROOM, "Reverberation time; 0 for no echo.", DEFAULT_T60)
+_T60 = _option("--t60", "SECONDS", ROOM, "Reverberation time; 0 for no echo.", request.DEFAULT_T60)
 _MICS = _option("--mics", "N", ROOM, "Microphones, in a line.", "one for each source")
-_SPACING = _option("--spacing", "METRES", ROOM, "Between microphones.", DEFAULT_SPACING)
+_SPACING = _option("--spacing", "METRES", ROOM, "Between microphones.", request.DEFAULT_SPACING)
 _ANGLES = _option(
     "--angles", "A,B,...", ROOM, "Each source's degrees from straight ahead.", "drawn by --seed"
 )
 _DISTANCE = _option(
-    "--distance", "METRES", ROOM, "To the sources: one value, or one each.", DEFAULT_DISTANCE
+    "--distance",
+    "METRES",
+    ROOM,
+    "To the sources: one value, or one each.",
+    request.DEFAULT_DISTANCE,
 )
 _RIR = _option(
     "--rir",
@@ -61,19 +60,17 @@ _RIR = _option(
 _LEVELS = _option("--levels", "A,B,...", MIXTURE, "Each source's level in dB.", "equal")
 _SNR = _option("--snr", "DB", MIXTURE, "Add white noise this far below the mixture.", "no noise")
 _DURATION = _option("--duration", "SECONDS", MIXTURE, "Use only the start of the sources.", "all")
+_output = option_group("Output")
+_FOLDER = _output("--output -o", "DIR", "The scene's folder.")
+_IMAGES = _output(
+    "--images", None, "Write each reference as all microphones hear it, not only the first."
+)
+_SOURCES = typer.Argument(metavar="SOURCE", help="Dry recordings, one for each source.")
 
 
 def simulate(
-    sources: Annotated[
-        list[Path],
-        typer.Argument(metavar="SOURCE", help="Dry recordings, one for each source."),
-    ],
-    output: Annotated[
-        Path,
-        typer.Option(
-            "--output", "-o", metavar="DIR", help="The scene's folder.", rich_help_panel=OUTPUT
-        ),
-    ],
+    sources: Annotated[list[Path], _SOURCES],
+    output: Annotated[Path, _FOLDER],
     room: Annotated[str | None, _ROOM] = None,
     t60: Annotated[float | None, _T60] = None,
     mics: Annotated[int | None, _MICS] = None,
@@ -85,23 +82,14 @@ def simulate(
     snr: Annotated[float | None, _SNR] = None,
     duration: Annotated[float | None, _DURATION] = None,
     seed: Annotated[int, _option("--seed", "N", MIXTURE, "For the angles and the noise.")] = 0,
-    images: Annotated[
-        bool,
-        typer.Option(
-            "--images",
-            help="Write each reference as all microphones hear it, not only the first.",
-            rich_help_panel=OUTPUT,
-        ),
-    ] = False,
-    force: Annotated[
-        bool, typer.Option("--force", help="Replace a scene in DIR.", rich_help_panel=OUTPUT)
-    ] = False,
+    images: Annotated[bool, _IMAGES] = False,
+    force: Annotated[bool, _output("--force", None, "Replace a scene in DIR.")] = False,
 ) -> None:
     """Mix dry recordings in a room, to test separation on known sources.
 
     Writes DIR/mix.wav, and each source as the first microphone hears it to DIR/refs.
     """
-    request = SceneRequest(
+    scene = request.SceneRequest(
         sources=tuple(sources),
         responses=tuple(rir or ()),
         size=_numbers("--room", room),
@@ -121,7 +109,7 @@ def simulate(
     from bsscli.simulation.scene import simulate_files
 
     with showing_progress(output) as on_progress:
-        record = simulate_files(request, output, force=force, on_progress=on_progress)
+        record = simulate_files(scene, output, force=force, on_progress=on_progress)
     for notice in record["notices"]:
         print_notice(notice)
     _print_scene(record, output)

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bsscli.errors import InputError, OptionError, python_wording
-from bsscli.evaluation.comparison import compare
-from bsscli.evaluation.metrics import find_metric
-from bsscli.evaluation.scores import Scores, SourceScore
+from bsscli.evaluation.scores import Scores, SourceScore, find_metric
+from bsscli.evaluation.scoring import score_signals
 from bsscli.evaluation.signals import UNKNOWN_RATE, Signal
 from bsscli.recording import ArrayRecording
 
@@ -62,13 +61,8 @@ def evaluate(
     if mixture is not None:
         samples = _as_samples(mixture, "mixture", ("sample", "channel"))
         baseline = Signal.whole("mixture", "the mixture", ArrayRecording(samples, UNKNOWN_RATE))
-    return compare(
-        _signals(estimates, "estimate"),
-        _signals(references, "reference"),
-        baseline,
-        chosen,
-        ref_mic,
-    )
+    sides = _signals(estimates, "estimate"), _signals(references, "reference")
+    return score_signals(*sides, baseline, chosen, ref_mic)
 
 
 def _signals(sources: ArrayLike, role: str) -> list[Signal]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bsscli.errors import InputError, option
-from bsscli.evaluation.metrics import Metric
+from bsscli.evaluation.scores import Metric
 from bsscli.evaluation.signals import UNKNOWN_RATE, Signal
 
 # The projection's memory grows with the square of the references' channels: 2 GB at this limit.
@@ -20,7 +20,7 @@ MIN_SAMPLES_PER_TAP = 4
 TWIN_CORRELATION = 1 - 1e-6
 
 
-def check_counts(estimates: int, references: Sequence[Signal]) -> None:
+def _check_counts(estimates: int, references: Sequence[Signal]) -> None:
     if not references:
         raise InputError("There is no reference to score against. Give at least one.")
     if estimates < len(references):
@@ -41,7 +41,7 @@ def check_counts(estimates: int, references: Sequence[Signal]) -> None:
         )
 
 
-def check_alike(signals: Sequence[Signal]) -> None:
+def _check_alike(signals: Sequence[Signal]) -> None:
     first = signals[0]
     for signal in signals[1:]:
         if signal.recording.sample_rate != first.recording.sample_rate:
@@ -57,8 +57,12 @@ def check_alike(signals: Sequence[Signal]) -> None:
             )
 
 
-def trim_to_shortest(signals: Sequence[Signal]) -> tuple[list[Signal], list[str]]:
-    """The signals at one length, and a notice if any was cut."""
+def make_comparable(
+    signals: Sequence[Signal], references: int, estimates: int
+) -> tuple[list[Signal], list[str]]:
+    """The signals, of which the references come first, at one length; a notice if any was cut."""
+    _check_counts(estimates, signals[:references])
+    _check_alike(signals)
     shortest = min(signals, key=lambda signal: signal.length)
     longest = max(signals, key=lambda signal: signal.length)
     if shortest.length == 0:

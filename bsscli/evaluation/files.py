@@ -10,10 +10,9 @@ import numpy as np
 
 from bsscli.audio.reading import AudioFile, find_audio_files, open_audio
 from bsscli.errors import InputError
-from bsscli.evaluation.comparison import check_scorable, compare
 from bsscli.evaluation.layouts import known_non_sources
-from bsscli.evaluation.metrics import find_metric
-from bsscli.evaluation.scores import Scores
+from bsscli.evaluation.scores import Scores, find_metric
+from bsscli.evaluation.scoring import check_scorable, score_signals
 from bsscli.evaluation.signals import Signal
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recording import Recording
@@ -45,7 +44,7 @@ def score_files(
         estimate_signals = _signals(estimate_files, stacked=_is_one_file(estimates))
         are_images = all(len(signal.channels) > 1 for signal in estimate_signals)
         stacked = may_be_stacked and _is_one_file(references) and not are_images
-        scores = compare(
+        scores = score_signals(
             estimate_signals,
             _signals(reference_files, stacked=stacked),
             None if mixture is None else _mixture_signal(mixture),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from bsscli.evaluation.metrics import Metric
+from bsscli.evaluation.scores import Metric
 from bsscli.evaluation.signals import Peak, Signal, read_normalised
 
 EXCERPT = 2**15  # samples of an estimate, around its peak

@@ -1,9 +1,36 @@
-"""What an evaluation returns."""
+"""The metrics on offer, and the scores that they give. Imports nothing heavy."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
+
+from bsscli.errors import OptionError
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    taps: int  # length of the filters through which the references may explain an estimate
+    forgiven_delay: int  # samples by which an estimate may be late at no cost to its SDR
+    spatial: bool = False  # scores every channel, and counts filtering as an error
+
+
+METRICS = {
+    metric.name: metric
+    for metric in (
+        Metric("sources", taps=512, forgiven_delay=511),
+        Metric("images", taps=512, forgiven_delay=0, spatial=True),
+        Metric("si", taps=1, forgiven_delay=0),
+    )
+}
+
+
+def find_metric(name: str) -> Metric:
+    metric = METRICS.get(str(name).lower())
+    if metric is None:
+        raise OptionError(f"There is no metric {name!r}. Choose from: {', '.join(METRICS)}.")
+    return metric
 
 
 @dataclass(frozen=True)
@@ -36,7 +63,9 @@ class Scores:
     @property
     def mean(self) -> dict[str, float | None]:
         """Each measure's mean over the sources that have it."""
-        return {measure: self._mean_of(measure) for measure in self.measures}
+        return {
+            m: _defined_mean(getattr(source, m) for source in self.sources) for m in self.measures
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `bsscli evaluate --json` prints."""
@@ -44,19 +73,15 @@ class Scores:
         rows = [{key: getattr(source, key) for key in keys} for source in self.sources]
         return {"metric": self.metric, "sources": rows, "mean": self.mean}
 
-    def _mean_of(self, measure: str) -> float | None:
-        return _defined_mean(getattr(source, measure) for source in self.sources)
-
 
 def corpus_record(scores: Mapping[str, Scores]) -> dict[str, Any]:
     """What `bsscli evaluate --json` prints for a corpus. Every mixture counts alike in its mean."""
     first = next(iter(scores.values()))
-    records = {name: found.to_dict() for name, found in scores.items()}
     return {
         "metric": first.metric,
         "mixtures": [
-            {"mixture": name, "sources": record["sources"], "mean": record["mean"]}
-            for name, record in records.items()
+            {"mixture": name, "sources": found.to_dict()["sources"], "mean": found.mean}
+            for name, found in scores.items()
         ],
         "mean": {m: _defined_mean(s.mean[m] for s in scores.values()) for m in first.measures},
     }

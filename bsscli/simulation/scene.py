@@ -10,14 +10,9 @@ import numpy as np
 from bsscli import __version__
 from bsscli.audio.reading import open_audio
 from bsscli.progress import OnProgress, ignore_progress
+from bsscli.simulation import ingredients
 from bsscli.simulation import request as defaults
 from bsscli.simulation.image_method import room_responses, wall_absorption
-from bsscli.simulation.ingredients import (
-    check_response_size,
-    read_responses,
-    read_sources,
-    scene_rate,
-)
 from bsscli.simulation.layout import staging_for, write_scene
 from bsscli.simulation.mixing import mix
 from bsscli.simulation.request import SceneRequest
@@ -37,25 +32,24 @@ def simulate_files(
     rng = np.random.default_rng(request.seed)
     count = len(request.sources)
     room = None if request.responses else _room(request, rng)
+    inputs = [*request.sources, *request.responses]
     with ExitStack() as stack:
-        files = [
-            stack.enter_context(open_audio(path)) for path in (*request.sources, *request.responses)
-        ]
-        rate = scene_rate(files)
-        responses = [] if room else read_responses(files[count:], count, request.microphones)
-        microphones = room.microphones if room else responses[0].shape[1]
+        files = [stack.enter_context(open_audio(path)) for path in inputs]
+        rate = ingredients.scene_rate(files)
         if room:
-            check_response_size(room.longest_path_seconds * rate * count * microphones)
-        sources = read_sources(files[:count], request.seconds, microphones)
+            microphones = room.microphones
+            ingredients.check_response_size(room.longest_path_seconds * rate * count * microphones)
+        else:
+            responses = ingredients.read_responses(files[count:], count, request.microphones)
+            microphones = responses[0].shape[1]
+        sources = ingredients.read_sources(files[:count], request.seconds, microphones)
     notices = [f"{file.name}: {notice}" for file in files for notice in file.notices]
     notices += [
         f"{file.name}: its {file.channels} channels were averaged into one source."
         for file in files[:count]
         if file.channels > 1
     ]
-    with staging_for(
-        folder, [*request.sources, *request.responses], on_progress, force=force
-    ) as staging:
+    with staging_for(folder, inputs, on_progress, force=force) as staging:
         if room:
             responses = list(room_responses(room, wall_absorption(room), rate, on_progress))
         levels = request.levels_db or (0.0,) * count

@@ -12,8 +12,8 @@ from scenes import make_scene
 from scipy.ndimage import shift
 
 import bsscli
-from bsscli.evaluation.comparison import compare
-from bsscli.evaluation.metrics import METRICS
+from bsscli.evaluation.scores import METRICS
+from bsscli.evaluation.scoring import score_signals
 from bsscli.evaluation.signals import Signal
 
 
@@ -204,7 +204,7 @@ def test_memory_does_not_grow_with_length():
     def peak_memory(length):
         signals = [[Signal.whole(name, name, EndlessNoise(length))] for name in "ab"]
         tracemalloc.start()
-        compare(*signals, None, METRICS["sources"], 0)
+        score_signals(*signals, None, METRICS["sources"], 0)
         _, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return peak

@@ -7,9 +7,8 @@ import numpy as np
 from bsscli.evaluation import checks
 from bsscli.evaluation.correlation import correlate
 from bsscli.evaluation.lag import lag_notices
-from bsscli.evaluation.metrics import Metric
 from bsscli.evaluation.ratios import Ratios, best_pairs, image_ratios, source_ratios
-from bsscli.evaluation.scores import Scores, SourceScore
+from bsscli.evaluation.scores import Metric, Scores, SourceScore
 from bsscli.evaluation.signals import Peak, Signal, find_peak
 from bsscli.progress import OnProgress, ignore_progress
 
@@ -19,7 +18,7 @@ MAX_LOG_GAIN = 100  # far past the cap on scores, and far from overflow
 Figures = dict[str, float | None]  # measure -> dB
 
 
-def compare(
+def score_signals(
     estimates: Sequence[Signal],
     references: Sequence[Signal],
     mixture: Signal | None,
@@ -31,9 +30,7 @@ def compare(
     if not metric.spatial or all(len(signal.channels) == 1 for signal in references):
         signals = [signal.at_microphone(ref_mic) for signal in signals]
     count = len(references)
-    checks.check_counts(len(estimates), signals[:count])
-    checks.check_alike(signals)
-    signals, notices = checks.trim_to_shortest(signals)
+    signals, notices = checks.make_comparable(signals, count, len(estimates))
     references, estimates = signals[:count], signals[count : count + len(estimates)]
     notices += checks.shortness_notices(references, metric)
 
@@ -64,26 +61,20 @@ def compare(
         notices.append(
             f"There are {len(estimates)} estimates and {count} references. Left over: {names}."
         )
-    return Scores(metric.name, tuple(rows), _measures(metric, mixture), tuple(notices))
+    measures = ("sdr", "sir", "sar", *["isr"] * metric.spatial, *(IMPROVEMENTS if mixture else []))
+    return Scores(metric.name, tuple(rows), measures, tuple(notices))
 
 
 def check_scorable(
     references: Sequence[Signal], mixture: Signal, sources: int, ref_mic: int
 ) -> None:
-    """Refuse now what `compare` would refuse once `sources` stems are made from the mixture."""
+    """Refuse now what scoring would refuse once `sources` stems are made from the mixture."""
     signals = [signal.at_microphone(ref_mic) for signal in (*references, mixture)]
-    checks.check_counts(sources, signals[:-1])
-    checks.check_alike(signals)
-    references = checks.trim_to_shortest(signals)[0][:-1]
+    references = checks.make_comparable(signals, len(references), sources)[0][:-1]
     peaks = _find_peaks(references, ignore_progress)
     if heard := _audible(references, peaks):
         correlations = correlate(heard, [], peaks, 1, ignore_progress)
         checks.check_distinct(heard, correlations.reference_products)
-
-
-def _measures(metric: Metric, mixture: Signal | None) -> tuple[str, ...]:
-    spatial = ["isr"] if metric.spatial else []
-    return ("sdr", "sir", "sar", *spatial, *(IMPROVEMENTS if mixture else []))
 
 
 def _find_peaks(signals: Sequence[Signal], on_progress: OnProgress) -> dict[Signal, Peak]:
