@@ -2,32 +2,21 @@
 
 import math
 import os
-import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache, lru_cache
+from functools import cache
 from itertools import islice, pairwise
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from bsscli.kernels.blas import limit_blas
 from bsscli.kernels.pool import Pool
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 TASK_VALUES = 180_000  # a pass over so many takes several times as long as waking a thread
-
-# What each kind of BLAS reads as it is loaded.
-_BLAS_VARIABLES = (
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 _pool: ContextVar[Pool | None] = ContextVar("pool", default=None)
@@ -77,48 +66,11 @@ def limit_threads(count: int) -> Iterator[None]:
     """Hold the engine and BLAS to `count` threads, also a BLAS that is loaded meanwhile."""
     token = _limit.set(count)
     try:
-        with _blas_limit.held(count):
+        # SciPy brings a BLAS of its own, and is imported only when it is needed.
+        with limit_blas(count, also_if_loaded_later=True):
             yield
     finally:
         _limit.reset(token)
-
-
-class _BlasLimit:
-    """BLAS has one limit for the process, so the first job's stays until the last job ends."""
-
-    def __init__(self) -> None:
-        self._lock, self._holders, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def held(self, count: int) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._undo.enter_context(_blas().limit(limits=count))
-                # SciPy brings a BLAS of its own, and is imported only when it is needed.
-                self._undo.enter_context(_environment(dict.fromkeys(_BLAS_VARIABLES, str(count))))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    self._undo.close()
-
-
-_blas_limit = _BlasLimit()
-
-
-@contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in values if name in os.environ}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name in values:
-            os.environ.pop(name, None)
-        os.environ.update(before)
 
 
 @contextmanager
@@ -127,7 +79,7 @@ def worker_threads() -> Iterator[None]:
     if _pool.get():
         yield
         return
-    with _blas().limit(limits=1), closing(Pool(available_threads())) as pool:
+    with limit_blas(1), closing(Pool(available_threads())) as pool:
         token = _pool.set(pool)
         try:
             yield
@@ -163,13 +115,3 @@ def pieces(count: int, values_each: int, multiple_of: int = 1) -> list[slice]:
     parts = 2 * math.ceil(wanted / 2)  # an even number suits any laptop
     starts = {round(count * n / parts / multiple_of) * multiple_of for n in range(parts)}
     return [slice(*ends) for ends in pairwise(sorted({min(n, count) for n in (*starts, count)}))]
-
-
-def _blas() -> ThreadpoolController:
-    return _find_libraries(len(sys.modules))
-
-
-@lru_cache(maxsize=1)
-def _find_libraries(modules_imported: int) -> ThreadpoolController:
-    """Takes milliseconds, so it is done again only after an import, which may have added one."""
-    return ThreadpoolController()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from textwrap import dedent
 
 import numpy as np
 import pytest
@@ -22,29 +23,89 @@ from bsscli.kernels.threads import (
     worker_threads,
 )
 
-LATE_SCIPY = """
-import numpy, threadpoolctl
-from bsscli.kernels.threads import limit_threads
-with limit_threads(1):
-    import scipy.linalg
+BLAS_PROGRAM = """
+import os, numpy, threadpoolctl, bsscli
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from bsscli.kernels.threads import limit_threads, worker_threads
+
+def show():
     print(*{library["num_threads"] for library in threadpoolctl.threadpool_info()})
+
+class Call:
+    '''A block that begins and ends on a thread which lives on, as a server's does.'''
+    def __init__(self, block):
+        self.thread, self.stack = ThreadPoolExecutor(1), ExitStack()
+        self.thread.submit(self.stack.enter_context, block).result()
+    def end(self):
+        self.thread.submit(self.stack.close).result()
+
+before = dict(os.environ)
 """
+two_cores = pytest.mark.skipif(available_threads() < 2, reason="BLAS takes no more than the cores")
 
 
-def test_the_limit_holds_for_a_blas_that_is_loaded_late():
-    environment = {**os.environ, "OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
-    counts = subprocess.check_output([sys.executable, "-c", LATE_SCIPY], env=environment, text=True)
-    assert counts.split() == ["1"]
+def blas_threads_shown(code):
+    program = f"{BLAS_PROGRAM}{dedent(code)}\nassert os.environ == before"
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
+    shown = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    return shown.splitlines()
 
 
-def test_the_limit_stays_until_the_last_of_overlapping_jobs_ends(monkeypatch):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "7")
-    first, second = threads._blas_limit.held(1), threads._blas_limit.held(1)
-    first.__enter__()
-    with second:
-        first.__exit__(None, None, None)
-        assert os.environ["OPENBLAS_NUM_THREADS"] == "1"
-    assert os.environ["OPENBLAS_NUM_THREADS"] == "7"
+@two_cores
+def test_a_blas_that_is_loaded_late_is_limited_and_then_let_go():
+    code = """
+    with limit_threads(1):
+        import scipy.linalg
+        show()
+    show()
+    """
+    assert blas_threads_shown(code) == ["1", "2"]
+
+
+@two_cores
+@pytest.mark.parametrize("first", ["worker_threads()", "limit_threads(1)"])
+@pytest.mark.parametrize("second", ["worker_threads()", "limit_threads(1)"])
+def test_blas_is_limited_until_the_last_of_overlapping_calls_ends(first, second):
+    code = f"""
+    for call in Call({first}), Call({second}):
+        call.end()
+        show()
+    with threadpoolctl.threadpool_limits(3):  # no thread has kept the control of it
+        show()
+    """
+    assert blas_threads_shown(code) == ["1", "2", "3"]
+
+
+@two_cores
+def test_a_blas_that_is_loaded_between_overlapping_calls_is_left_as_it_came():
+    code = """
+    first = Call(worker_threads())
+    import scipy.linalg
+    for call in first, Call(worker_threads()), Call(worker_threads()):
+        call.end()
+    show()
+    """
+    assert blas_threads_shown(code) == ["2"]
+
+
+@two_cores
+def test_calls_that_nest_or_fail_leave_the_callers_own_limit():
+    code = """
+    import scipy.linalg
+    spectra = numpy.random.default_rng(0).normal(size=(2, 9, 50)) + 0j
+    def separate_and_fail(_):
+        bsscli.separate_spectra(spectra, "auxiva", iterations=1)
+        show()
+        raise KeyError
+    with threadpoolctl.threadpool_limits(3):
+        try:
+            bsscli.separate_spectra(spectra, "auxiva", callback=separate_and_fail)
+        except KeyError:
+            show()
+    show()
+    """
+    assert blas_threads_shown(code) == ["1", "3", "2"]
 
 
 def test_maps_inside_tasks_share_all_the_threads_and_no_more():
