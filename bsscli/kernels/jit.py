@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.compiler_lock import global_compiler_lock
 
+from bsscli.kernels.internals import FunctionCache, IndexDataCacheFile, global_compiler_lock
 from bsscli.progress import COMPILING, OnProgress
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -33,8 +32,9 @@ def kernel(function: Function) -> Function:
 
     A kernel may add in any order. It makes no arrays but fills its caller's, which compiles sooner.
     """
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    compiled.compile = _modest_optimiser()(compiled.compile)
+    with _our_settings():
+        compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    compiled.compile = _our_settings()(compiled.compile)
     with suppress(RuntimeError, OSError):  # there is nowhere to keep a cache
         compiled._cache = _KernelCache(function)
     return compiled
@@ -42,23 +42,23 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A part of a kernel. It is compiled into its callers, and Python cannot call it."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    with _our_settings():
+        return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 @contextmanager
-def _modest_optimiser() -> Iterator[None]:
-    """Kernels bring their own SIMD, so searching for more would only slow the first run.
-
-    These settings are the whole process's. The lock keeps them from other code that numba compiles.
-    """
+def _our_settings() -> Iterator[None]:
+    """numba's settings are the whole process's. The lock keeps ours from others' code."""
     config = numba.config
     with global_compiler_lock:
-        before = config.OPT, config.LOOP_VECTORIZE
+        before = config.OPT, config.LOOP_VECTORIZE, config.DISABLE_JIT
+        # Kernels bring their own SIMD, so searching for more would only slow the first run.
         config.OPT, config.LOOP_VECTORIZE = min(config.OPT, type(config.OPT)(2)), False
+        config.DISABLE_JIT = False  # lanes exist only in compiled code
         try:
             yield
         finally:
-            config.OPT, config.LOOP_VECTORIZE = before
+            config.OPT, config.LOOP_VECTORIZE, config.DISABLE_JIT = before
 
 
 class _KernelCache(FunctionCache):

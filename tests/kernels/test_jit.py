@@ -7,9 +7,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from takes import PROGRAM as BSSCLI
+from takes import QUICK, read_stems, separate, write_take
 
 import bsscli
+from bsscli.kernels.internals import OLDEST, TOO_NEW
 
 CALLEE = """
 from bsscli.kernels.jit import kernel
@@ -98,3 +102,45 @@ with ahead.compiling_ahead():
         [sys.executable, "-c", program, tmp_path], env=environment, timeout=120, check=True
     )
     assert list(tmp_path.rglob("matrices._eliminate*.nbi"))
+
+
+def test_with_numbas_jit_disabled_our_kernels_compile_and_the_callers_do_not(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    separate(write_take("mix.wav"))
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    subprocess.run([*BSSCLI, "separate", "mix.wav", *QUICK, "-o", "disabled"], check=True)
+    np.testing.assert_allclose(read_stems("disabled/mix"), read_stems("out/mix"), atol=1e-5)
+    program = """
+import numba
+from bsscli.kernels import matrices
+matrices.inverse(matrices.identity(1, 1))
+assert numba.njit(own := lambda: 1) is own
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("numba.__version__ = '1.0.0rc1'", "it is version 1.0.0rc1"),
+        ("del numba.core.caching.IndexDataCacheFile", "cannot import name 'IndexDataCacheFile'"),
+    ],
+)
+def test_a_numba_that_we_do_not_know_is_refused(change, cause, jobs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("sitecustomize.py").write_text(f"import numba.core.caching\n{change}")
+    monkeypatch.setenv("PYTHONPATH", f"{tmp_path}{os.pathsep}{Path(bsscli.__file__).parents[1]}")
+    command = [*BSSCLI, "separate", write_take("a.wav"), write_take("b.wav"), "--jobs", jobs]
+    done = subprocess.run(command, capture_output=True, text=True)
+    error, remedy = done.stderr.splitlines()[:2]
+    assert (done.returncode, Path("separated").exists()) == (1, False)
+    assert error.startswith("Error: ") and f"numba cannot be used: {cause}" in error
+    assert "Traceback" not in done.stderr
+    assert remedy.startswith('Run: pip install "numba>=')
+
+
+def test_the_package_asks_for_the_releases_of_numba_that_it_takes():
+    project = (Path(__file__).parents[2] / "pyproject.toml").read_text()
+    assert '"numba>={}.{},<{}.{}"'.format(*OLDEST, *TOO_NEW) in project

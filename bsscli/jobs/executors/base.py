@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from typing import Protocol
 
+from bsscli.errors import BsscliError
 from bsscli.jobs.job import Job, Outcome
 from bsscli.kernels.threads import available_threads, limit_threads
 from bsscli.progress import OnProgress, ignore_progress
@@ -30,8 +31,11 @@ class Inline:
 
 
 def carry_out(job: Job, threads: int, on_progress: OnProgress = ignore_progress) -> Outcome:
-    # Imported here, so that a process which only hands out jobs never loads the engine.
-    from bsscli.jobs.running import run_job
+    try:
+        # Imported here, so that a process which only hands out jobs never loads the engine.
+        from bsscli.jobs.running import run_job
+    except BsscliError as error:
+        return Outcome.failure(job, str(error))
 
     with limit_threads(threads):
         return run_job(job, on_progress)

@@ -2,19 +2,22 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import wraps
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import (
-    AbstractTemplate,
-    AttributeTemplate,
+from numba.extending import (
     infer_getattr,
-    infer_global,
+    lower_builtin,
+    lower_cast,
+    lower_getattr_generic,
+    models,
+    register_model,
+    type_callable,
 )
-from numba.extending import lower_builtin, lower_cast, lower_getattr_generic, models, register_model
 
+from bsscli.kernels.internals import AttributeTemplate, cpu_target
 from bsscli.kernels.lanes.vectors import Complex, Vector
 
 LANES = 8
@@ -105,18 +108,16 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
         pairs = zip(kinds, values, strict=True)
         return function(*(_operand(context, builder, *pair, like) for pair in pairs))
 
-    class Template(AbstractTemplate):
-        key = function
-
-        def generic(self, kinds: Sequence[types.Type], _: Any) -> Any:
-            if not any(isinstance(kind, Lanes) for kind in kinds):
-                return None
-            # The type of the result is found by a trial run, whose instructions are dropped.
-            context, kinds = cpu_target.target_context, [types.unliteral(kind) for kind in kinds]
-            trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "trial")
-            builder = ir.IRBuilder(trial.append_basic_block())
-            blanks = [context.get_constant_undef(kind) for kind in kinds]
-            return type_of(emit(context, builder, kinds, blanks))(*kinds)
+    @wraps(function)  # numba binds the arguments to its signature
+    def result_type(*kinds: types.Type) -> Any:
+        if not any(isinstance(kind, Lanes) for kind in kinds):
+            return None
+        # It is found by a trial run, whose instructions are dropped.
+        context, plain = cpu_target.target_context, [types.unliteral(kind) for kind in kinds]
+        trial = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "trial")
+        builder = ir.IRBuilder(trial.append_basic_block())
+        blanks = [context.get_constant_undef(kind) for kind in plain]
+        return type_of(emit(context, builder, plain, blanks))(*plain)
 
     def lower(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> ir.Value:
         result = emit(context, builder, signature.args, values)
@@ -125,7 +126,7 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
             return context.make_tuple(builder, signature.return_type, members)
         return closed(builder, result)
 
-    infer_global(function, types.Function(Template))
+    type_callable(function)(lambda _: result_type)
     for before in range(function.__code__.co_argcount if hasattr(function, "__code__") else 2):
         lower_builtin(function, *[types.Number] * before, Lanes, types.VarArg(types.Any))(lower)
     return function
