@@ -33,7 +33,7 @@ class MissingExtraError(BsscliError):
         feature, extra = self.args
         return (
             f"{feature} needs the '{extra}' extra. "
-            f"In a clone of bsscli, run: pip install '.[{extra}]'"
+            f'Install bsscli again with it. In a clone, run: pip install ".[{extra}]"'
         )
 
 

@@ -3,6 +3,8 @@
 import atexit
 import ctypes
 import gc
+import glob
+import os
 import sys
 from contextlib import suppress
 
@@ -22,3 +24,17 @@ def tune_process() -> None:
             mallopt(TRIM_THRESHOLD, KEPT_BYTES)
             mallopt(MMAP_THRESHOLD, LARGEST_REUSED)
             mallopt(ARENA_MAX, 1)  # or each thread would keep memory of its own
+
+
+def command_line() -> list[str]:
+    """The arguments, with what a shell would expand. Those of Windows leave that to the program."""
+    words = sys.argv[1:]
+    return [name for word in words for name in _expand(word)] if sys.platform == "win32" else words
+
+
+def _expand(word: str) -> list[str]:
+    """As in Windows itself, `*` and `?` are wildcards, and brackets are part of a name."""
+    if os.path.lexists(word):
+        return [word]
+    word = os.path.expandvars(os.path.expanduser(word))  # noqa: PTH111 (it would tidy the word)
+    return sorted(glob.glob(word.replace("[", "[[]"), recursive=True)) or [word]  # noqa: PTH207

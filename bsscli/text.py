@@ -1,5 +1,8 @@
-"""Users' text, such as file names, made fit to show on a terminal or a page."""
+"""Users' text, such as file names, made fit for a terminal, a page or a command line."""
 
+import re
+import shlex
+import sys
 import unicodedata
 
 _DIRECTION_CONTROLS = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
@@ -10,6 +13,16 @@ def visible(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(ascii(char)[1:-1] if _is_control(char) else char for char in text)
+
+
+def quoted(word: str) -> str:
+    """As one argument of a command that the user is to paste into their shell."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:/\\-]+", word):
+        return word
+    # cmd takes only double quotes, which no name can hold. A last backslash would escape them.
+    return '"{}"'.format(re.sub(r"(\\+)$", r"\1\1", word))
 
 
 def _is_control(char: str) -> bool:

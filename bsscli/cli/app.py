@@ -20,7 +20,7 @@ from bsscli.cli.console import (
     print_error,
 )
 from bsscli.errors import BsscliError, OptionError
-from bsscli.startup import tune_process
+from bsscli.startup import command_line, tune_process
 
 HELP_FLAGS = ["-h", "--help"]
 
@@ -96,4 +96,4 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that we tidy up
     program = typer.main.get_command(app)
     _tidy_help(program)
-    program(prog_name="bsscli")
+    program(command_line(), prog_name="bsscli")

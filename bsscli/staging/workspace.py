@@ -23,6 +23,7 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ from bsscli.staging.locks import try_lock
 WAITING = "Waiting for another run that is writing the same result folder"
 _WORKSPACE_NAME = re.compile(r"(\.bsscli-[0-9a-f]{16})(\.lock)?")
 _POLL_SECONDS = 0.1
+_RETRIES = 10
 
 
 class _Exchange(NamedTuple):
@@ -56,17 +58,37 @@ class Workspace:
         for name in files:
             _flush_to_disk(self.new / name)
         folder = self._path.parent / self._folder_name
-        if not folder.exists():
-            self.new.rename(folder)
-            return
+        try:
+            if not folder.exists():
+                _rename(self.new, folder)
+                return
+            self._begin_exchange(folder, _Exchange(self._folder_name, replacing, files))
+        except OSError as error:
+            raise OutputError(
+                f"{folder} cannot be replaced: {error.strerror}. Is a file in it open in another "
+                f"program?\nThe new result is kept in {self._keep(folder.name)}"
+            ) from error
+        self._finish_exchange()
+
+    def _begin_exchange(self, folder: Path, exchange: _Exchange) -> None:
+        """If this fails, the folder is as it was. Windows moves nothing that has a file open."""
+        if not exchange.folder:
+            for path in filter(os.path.lexists, (folder / name for name in exchange.going)):
+                _rename(path, path)  # a trial
         self._old.mkdir()
         draft = self._journal.with_suffix(".draft")
-        draft.write_text(json.dumps(_Exchange(self._folder_name, replacing, files)), "ascii")
+        draft.write_text(json.dumps(exchange), "ascii")
         _flush_to_disk(draft)
-        draft.rename(self._journal)
-        if self._folder_name:
-            folder.rename(self._moved)
-        self._finish_exchange()
+        _rename(draft, self._journal)
+        if exchange.folder:
+            _rename(folder, self._moved)
+
+    def _keep(self, name: str) -> Path:
+        """Move the new files to a folder of their own, so that the work is not lost."""
+        places = (self._path.with_name(f"{name}.new{number or ''}") for number in count())
+        place = next(place for place in places if not os.path.lexists(place))
+        _rename(self.new, place)
+        return place
 
     def clear(self) -> None:
         """Finish an exchange that was broken off, and remove all else."""
@@ -88,7 +110,7 @@ class Workspace:
             for name in exchange.going:
                 _remove_empty(folder / parent for parent in PurePath(name).parents[:-1])
             if exchange.folder:
-                folder.rename(self._path.with_name(exchange.folder))
+                _rename(folder, self._path.with_name(exchange.folder))
         self._journal.unlink()
 
     def _read_journal(self) -> _Exchange:
@@ -175,6 +197,16 @@ def _check_movable(folder: Path) -> None:
     else:
         return
     raise OutputError(f"{folder} {obstacle}. Choose another place with -o.")
+
+
+def _rename(source: Path, target: Path) -> None:
+    """With a little patience, since a virus scanner holds each new file open for a moment."""
+    for _ in range(_RETRIES):
+        with suppress(PermissionError):
+            source.rename(target)
+            return
+        time.sleep(_POLL_SECONDS)
+    source.rename(target)
 
 
 def _move_if_there(source: Path, target: Path) -> None:

@@ -86,7 +86,7 @@ def test_the_seed_decides_the_scene():
 
 def test_measured_responses_need_no_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyroomacoustics", None)
-    assert "pip install '.[simulate]'" in run(TWO).stderr
+    assert 'pip install ".[simulate]"' in run(TWO).stderr
     assert not Path("scene").exists()
     assert run(f"{TWO} --rir near.wav far.wav --mics 2 --images").exit_code == 0
     image = read("refs/source_1")
