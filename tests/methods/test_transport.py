@@ -1,5 +1,4 @@
 import numpy as np
-import ot
 import pytest
 from engines import cold_engine, mismatch_db, models_for, small_spectra, stems_of
 from hypothesis import given, settings
@@ -114,6 +113,7 @@ def test_the_shortcut_for_one_level_equals_the_dense_form(both, transport):
 @pytest.mark.parametrize("logarithmic", [False, True])
 @pytest.mark.parametrize(("lam", "gamma"), [(5, 1), (2, 0.3), (5, 4)])
 def test_converges_to_pots_plan(lam, gamma, logarithmic):
+    ot = pytest.importorskip("ot")
     a, b = np.random.default_rng(0).exponential(0.5, (2, 40))
     cost = costs(a, b, logarithmic) + 1 / lam
     plan = ot.sinkhorn_unbalanced(
