@@ -143,4 +143,4 @@ def test_a_numba_that_we_do_not_know_is_refused(change, cause, jobs, tmp_path, m
 
 def test_the_package_asks_for_the_releases_of_numba_that_it_takes():
     project = (Path(__file__).parents[2] / "pyproject.toml").read_text()
-    assert '"numba>={}.{},<{}.{}"'.format(*OLDEST, *TOO_NEW) in project
+    assert '"numba>={}.{},<{}.{};'.format(*OLDEST, *TOO_NEW) in project
