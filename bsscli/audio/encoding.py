@@ -46,7 +46,7 @@ _EQUIVALENT_DEPTHS = {
 _ALL_DEPTHS = tuple(_DEPTHS)
 _FORMATS = {
     "wav": _Format("WAV", (".wav", ".wave", ".bwf", ".amb", ".rf64"), _ALL_DEPTHS),
-    "rf64": _Format("RF64", (".wav", ".wave", ".bwf", ".rf64", ".bw64"), _ALL_DEPTHS),
+    "rf64": _Format("RF64", (".wav", ".wave", ".bwf", ".amb", ".rf64", ".bw64"), _ALL_DEPTHS),
     "w64": _Format("W64", (".w64", ".wav"), _ALL_DEPTHS),
     "aiff": _Format("AIFF", (".aiff", ".aif", ".aifc"), _ALL_DEPTHS),
     "caf": _Format("CAF", (".caf",), _ALL_DEPTHS),

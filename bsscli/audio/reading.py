@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from bsscli.audio.decoding import decode
+from bsscli.audio.decoding.dispatch import decode
 from bsscli.audio.decoding.outcome import Decoded, Undecodable, UnknownFormat
 from bsscli.audio.encoding import LOSSLESS_SUFFIXES, PREVIEW_SUFFIXES, Encoding
 from bsscli.audio.raw import STDIN, label, open_raw

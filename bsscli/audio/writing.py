@@ -83,8 +83,8 @@ class AudioWriter:
         with self._path.open("r+b") as file:
             if container := container_of(file):
                 _replace_header(file, *chunked_header(file, container, *facts))
-            elif self._encoding.format == "flac" and self.metadata != NO_METADATA:
-                _replace_header(file, *flac_header(file, *facts))
+            elif self._encoding.format == "flac":
+                _replace_header(file, *flac_header(file, *facts, self._sound.channels))
 
 
 @contextmanager

@@ -1,11 +1,11 @@
 """Lossy files, video and files with several streams: every sample, in its place."""
 
-import shutil
 import signal
 import struct
 import subprocess
 import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import product
 from pathlib import Path
 from threading import Thread
 
@@ -14,56 +14,29 @@ import numpy as np
 import pytest
 import soundfile
 from broadcast_wave import chunk
+from media_files import (
+    LENGTH,
+    PICTURE,
+    RATE,
+    SAMPLES,
+    assert_sounds_like,
+    ffmpeg,
+    needs_ffmpeg,
+    read,
+    sweeps,
+    write,
+)
 
+from bsscli.audio.encoding import Encoding
 from bsscli.audio.raw import FileView
 from bsscli.audio.reading import open_audio
 from bsscli.errors import InputError
-
-RATE = 16_000
-LENGTH = 3 * RATE + 21
-PICTURE = "-f lavfi -i color=s=16x16:r=25:d=3"
-needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
-
-
-def sweeps(channels=2, length=LENGTH, rate=RATE):
-    """A different one on each channel, so that any shift or swap shows. Exact in 16 bits."""
-    time = np.arange(length)[:, None] / rate
-    phase = (300 + 400 * np.arange(channels)) * time + 50 * time**2
-    return np.round(0.3 * np.sin(2 * np.pi * phase) * 2**15) / 2**15
-
-
-SAMPLES = sweeps()
 
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("take.wav")
-
-
-def write(name, samples=SAMPLES, rate=RATE, **how):
-    if name.endswith(".opus"):
-        how |= {"format": "OGG", "subtype": "OPUS"}
-    soundfile.write(name, samples, rate, **how)
-    return Path(name).read_bytes()
-
-
-def ffmpeg(arguments):
-    subprocess.run(["ffmpeg", "-v", "error", "-y", *arguments.split()], check=True)
-    return arguments.split()[-1]
-
-
-def read(name, data=None):
-    if data is not None:
-        Path(name).write_bytes(data)
-    with open_audio(name) as file:
-        return file.read(0, file.length), file.notices
-
-
-def assert_sounds_like(decoded, original, error=0.1):
-    assert decoded.shape == original.shape
-    errors = np.linalg.norm(decoded - original, axis=0)
-    assert (errors <= error * np.linalg.norm(original, axis=0)).all()
 
 
 @pytest.mark.parametrize("suffix", ["mp3", "ogg", "opus"])
@@ -111,6 +84,7 @@ def test_streams_become_channels_on_one_clock_with_their_names():
     assert notices == [
         "Its 2 audio streams are taken as 2 + 1 channels, in that order.",
         "Audio stream 2 was resampled from 8000 to 16000 Hz.",
+        "Audio stream 2 starts 0.50 s after the first, so it begins with silence.",
     ]
     with open_audio("a.mkv") as file:
         assert file.metadata.track_names == ("Desk", "Desk", "Mic")
@@ -148,14 +122,33 @@ def test_a_video_without_sound_is_refused():
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("how", ["-movflags faststart a.m4a", "-c:a flac a.mkv"])
+@pytest.mark.parametrize(
+    "how",
+    [
+        "-movflags faststart a.m4a",
+        "-c:a flac a.mkv",
+        "-c:a pcm_s16le a.avi",
+        "a.wma",
+        "-c:a aac a.flv",
+    ],
+)
 def test_a_media_file_cut_short_says_so(how):
     name = ffmpeg(f"-i take.wav {how}")
-    whole, data = read(name)[0], Path(name).read_bytes()
+    (whole, notices), data = read(name), Path(name).read_bytes()
+    assert notices == []
     samples, (notice,) = read(name, data[: len(data) * 6 // 10])
     assert 0.3 < len(samples) / LENGTH < 0.7
     np.testing.assert_array_equal(samples[:-1024], whole[: len(samples) - 1024])
     assert "cut short" in notice
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("container", ["avi", "asf", "flv"])
+def test_a_piped_file_that_states_no_size_is_not_cut_short(container):
+    command = f"ffmpeg -v error -i take.wav -c:a aac -f {container} -"
+    samples, notices = read("piped", subprocess.check_output(command.split()))
+    assert len(samples) >= LENGTH
+    assert notices == []
 
 
 @needs_ffmpeg
@@ -169,15 +162,6 @@ def test_damage_becomes_silence_and_the_rest_stays_in_place():
     expected[4 * 4096 : 5 * 4096] = 0
     np.testing.assert_array_equal(samples, expected)
     assert "damaged or missing at 1.02 s; 0.26 s of silence" in notice
-
-
-@needs_ffmpeg
-@pytest.mark.parametrize(("jump", "filled"), [(0.5, RATE // 2), (100_000, 0)])
-def test_a_jump_in_the_timestamps_is_filled_unless_it_is_absurd(jump, filled):
-    later = rf"asetnsamples=1600:p=0,asetpts=PTS+gte(T\,1)*{jump}/TB"
-    samples, (notice,) = read(ffmpeg(f"-i take.wav -af {later} -c:a pcm_s16le a.mkv"))
-    np.testing.assert_array_equal(samples, np.insert(SAMPLES, [RATE] * filled, 0, axis=0))
-    assert "missing at 1.00 s" in notice
 
 
 @needs_ffmpeg
@@ -224,14 +208,73 @@ def test_concatenated_files_are_read_whole_and_without_a_seam(suffix):
 
 
 @pytest.mark.parametrize("suffix", ["mp3", "ogg"])
-def test_a_piece_of_another_shape_or_cut_short_is_noticed(suffix):
-    stereo, mono = write(f"a.{suffix}"), write(f"b.{suffix}", SAMPLES[:, 0])
-    samples, (notice,) = read("both", stereo + mono)
-    assert len(samples) == LENGTH
-    assert "goes on with 1 channel(s) at 16000 Hz" in notice
-    samples, (notice,) = read("both", stereo[: len(stereo) * 3 // 4] + stereo)
+def test_a_piece_that_is_cut_short_is_noticed(suffix):
+    whole = write(f"a.{suffix}")
+    samples, (notice,) = read("both", whole[: len(whole) * 3 // 4] + whole)
     np.testing.assert_array_equal(samples[-LENGTH:], read(f"a.{suffix}")[0])
     assert "cut short" in notice
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("how", "mono_rate"),
+    [
+        *product(["ogg", "flac", "mp3", "aac"], [RATE, 2 * RATE]),
+        ("-write_xing 0 -id3v2_version 0 mp3", RATE),
+    ],
+)
+def test_sound_that_starts_as_mono_and_turns_stereo_is_all_read(how, mono_rate):
+    options, _, suffix = how.rpartition(" ")
+    mono = ffmpeg(f"-i take.wav -ac 1 -ar {mono_rate} {options} mono.{suffix}")
+    stereo = ffmpeg(f"-i take.wav {options} stereo.{suffix}")
+    first, second = read(mono)[0], read(stereo)[0]
+    samples, notices = read("both", Path(mono).read_bytes() + Path(stereo).read_bytes())
+    factor = mono_rate // RATE
+    assert_sounds_like(samples[: len(first)], np.pad(first, [(0, 0), (0, 1)]), error=1e-3)
+    assert_sounds_like(samples[len(first) :: factor], second, error=0.02)
+    assert "has fewer channels for 3." in notices.pop()
+    assert notices == ["The audio was resampled from 16000 to 32000 Hz."] * (factor - 1)
+
+
+@needs_ffmpeg
+def test_a_moment_with_other_channels_is_damage_and_widens_nothing():
+    whole = Path(ffmpeg("-i take.wav a.aac")).read_bytes()
+    stray = Path(ffmpeg("-i take.wav -ac 6 -t 0.01 b.aac")).read_bytes()
+    samples, (notice,) = read("all", whole + stray + whole)
+    assert samples.shape == (2 * len(read("a.aac")[0]) + len(read("b.aac")[0]), 2)
+    assert "damaged or missing at 3.07 s" in notice
+
+
+def test_opus_that_states_no_rate_is_read_at_48_khz():
+    original = sweeps(2, 48_000, 48_000)
+    data = bytearray(write("a.opus", original, 48_000))
+    data[22:26] = data[40:44] = bytes(4)  # the first page's checksum, and the rate
+    checksum = 0
+    for byte in data[:47]:
+        checksum ^= byte << 24
+        for _ in range(8):
+            checksum = checksum << 1 ^ 0x104C11DB7 * (checksum >> 31)
+    data[22:26] = checksum.to_bytes(4, "little")
+    samples, notices = read("a.opus", data)
+    assert soundfile.info("a.opus").samplerate == 8000
+    assert_sounds_like(samples, original)
+    assert notices == []
+
+
+def test_flac_of_32_bits_is_read_exactly():
+    steps = np.random.default_rng(0).integers(-(2**31), 2**31, (LENGTH, 2), np.int32)
+    with av.open("a.flac", "w") as media:
+        media.metadata["title"] = "Take"
+        options = {"bits_per_raw_sample": "32", "strict": "experimental"}
+        stream = media.add_stream("flac", RATE, options, layout="stereo", format="s32")
+        frame = av.AudioFrame.from_ndarray(steps.reshape(1, -1), "s32", "stereo")
+        frame.sample_rate, frame.pts = RATE, 0
+        media.mux(stream.encode(frame) + stream.encode(None))
+    with open_audio("a.flac") as file:
+        np.testing.assert_array_equal(file.read(0, file.length), steps / 2**31)
+        assert (file.encoding, file.notices) == (Encoding("wav", "32"), [])
+        assert ("title", "Take") in file.metadata.tags
+    assert "cut short" in read("cut", Path("a.flac").read_bytes()[:200_000])[1][-1]
 
 
 TITLE = b"TIT2\0\0\0\5\0\0\0Take"

@@ -146,6 +146,28 @@ def test_lossy_becomes_wav_and_options_override(name, subtype, asked, twin, stor
     assert (path.name, soundfile.info(path).subtype) == (twin, stored)
 
 
+@pytest.mark.parametrize("format", ["wav", "rf64", "flac"])
+@pytest.mark.parametrize("channels", [4, 6, 8])
+def test_microphones_without_a_mask_do_not_become_surround_sound(format, channels, monkeypatch):
+    monkeypatch.setattr(writing, "WAV_LIMIT", 1000)  # a WAV turns into RF64
+    path = write("mics", np.tile(SAMPLES[:, :1], channels), Metadata(), Encoding(format, "16"))
+    assert metadata_in(path).channel_mask == metadata_in(twin_of(path)).channel_mask == 0
+
+
+@pytest.mark.parametrize(
+    ("subtype", "depth"), [("PCM_24", None), ("FLOAT", None), ("PCM_16", "float")]
+)
+def test_an_amb_file_keeps_its_b_format_mark(subtype, depth):
+    soundfile.write("a.amb", np.tile(SAMPLES[:, :2], 2), RATE, subtype, format="WAVEX")
+    data = bytearray(Path("a.amb").read_bytes())
+    data[40:44], data[46:60] = bytes(4), bytes.fromhex("00002107d3118644c8c1ca000000")
+    Path("a.amb").write_bytes(data)
+    twin = twin_of("a.amb", depth=depth)
+    assert (twin.name, metadata_in(twin).channel_mask) == ("a.amb", 0)
+    assert "(Ambisonic B)" in soundfile.info(twin).extra_info
+    np.testing.assert_array_equal(soundfile.read(twin)[0], soundfile.read("a.amb")[0])
+
+
 def test_a_depth_that_the_inputs_container_lacks_is_refused():
     with pytest.raises(OptionError, match="FLAC cannot hold float"):
         Encoding("flac", "16").overridden(None, "float")

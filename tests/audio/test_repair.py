@@ -101,6 +101,22 @@ def test_a_chunk_after_the_samples_is_no_audio_in_any_container(path, container)
     assert notices == []
 
 
+@pytest.mark.parametrize("container", ["WAV", "RF64", "W64", "AIFF", "CAF"])
+@pytest.mark.parametrize(
+    "filler", [bytes(2**15), b"\xff" * 2**21, bytes(2**15) + b"TAG" + bytes(125)], ids=len
+)
+def test_filler_after_a_whole_file_is_no_audio(path, container, filler):
+    samples, notices = read(path, encoded(container) + filler)
+    np.testing.assert_array_equal(samples, SAMPLES)
+    assert notices == []
+
+
+def test_silence_after_a_stale_size_is_audio_if_sound_follows(path):
+    samples, (notice,) = read(path, encoded() + bytes(2**21) + encoded()[44:])
+    np.testing.assert_array_equal(samples, np.vstack([SAMPLES, np.zeros((2**19, 2)), SAMPLES]))
+    assert "unfinished" in notice
+
+
 def test_rf64_with_a_chunk_of_odd_size_is_read(path):
     rf64 = encoded("RF64").replace(b"data", b"iXML\3\0\0\0<a>\0data", 1)
     np.testing.assert_array_equal(read(path, rf64)[0], SAMPLES)

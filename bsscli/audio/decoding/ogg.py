@@ -10,6 +10,7 @@ OPENING_PAGE = re.compile(rb"OggS\0\x02\0{8}")  # the first page of a stream
 _HEADER_BYTES, _LONGEST_PAGE = 27, 65_307
 _FLAGS, _IS_LAST = 5, 4  # a position in a page, and a flag there
 _OPUS_MAPPING = 18  # position in the Opus header of the kind of order; 1 is that of Vorbis
+_OPUS_RATE, _LOWEST_OPUS_RATE = slice(12, 16), 8000
 # By channel count (Vorbis I specification, 4.3.9).
 _VORBIS_SPEAKERS = {
     3: "FL FC FR",
@@ -40,10 +41,20 @@ def is_whole(file: Readable) -> bool:
 
 def speakers_in(file: Readable, channels: int) -> list[str]:
     """Each channel's speaker; none if the channels have no fixed meaning."""
-    header = read_at(file, _HEADER_BYTES + 1, _OPUS_MAPPING + 1)
-    if header.startswith(b"OpusHead") and header[_OPUS_MAPPING:] != b"\1":
+    if (header := _opus_header(file)) and header[_OPUS_MAPPING:] != b"\1":
         return []
     return _VORBIS_SPEAKERS.get(channels, "").split()
+
+
+def is_opus_without_rate(file: Readable) -> bool:
+    """A rate of 0 means unknown (RFC 7845, 5.1), but libsndfile would decode it at the lowest."""
+    header = _opus_header(file)
+    return bool(header) and int.from_bytes(header[_OPUS_RATE], "little") < _LOWEST_OPUS_RATE
+
+
+def _opus_header(file: Readable) -> bytes:
+    header = read_at(file, _HEADER_BYTES + 1, _OPUS_MAPPING + 1)
+    return header if header.startswith(b"OpusHead") else b""
 
 
 def _end_of_page(file: Readable, page: int) -> int:

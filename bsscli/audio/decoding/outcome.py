@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from bsscli.audio.encoding import Encoding
-from bsscli.audio.metadata import Metadata
+from bsscli.audio.metadata import NO_METADATA, Metadata
 
 # Faults of a file whose audio is used all the same. The reader adds how much of it was found.
 CUT_SHORT = "The file is cut short"
@@ -30,8 +30,8 @@ class Samples(Protocol):
 class Decoded(NamedTuple):
     samples: Samples
     encoding: Encoding  # the nearest to the file's that we can write
-    metadata: Metadata
     fault: str | None = None
+    metadata: Metadata = NO_METADATA
     notices: tuple[str, ...] = ()
 
 

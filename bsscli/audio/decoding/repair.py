@@ -31,6 +31,7 @@ from bsscli.audio.raw import FileView, Readable, read_at, size_of
 
 _FLAC_LENGTH = 21  # position of the five bytes whose last 36 bits count the samples
 _MOST_PADDING = 4096  # more bytes than this after the stated end are audio, unless they are tags
+_SCANNED = 2**20  # bytes at a time
 _CAF_EDIT_COUNT = 4  # bytes of CAF's data chunk that come before the audio
 _USUAL_CHUNKS = (b"iXML", b"bext", b"LIST", b"cue ", b"id3 ", b"axml", b"_PMX", b"JUNK")
 
@@ -89,12 +90,18 @@ def _find_fault(file: Readable, container: Container, samples: Chunk) -> str | N
     surplus = size_of(file) - samples.stop
     if surplus < 0:
         return UNFINISHED if _is_placeholder(samples.size) else CUT_SHORT
-    is_empty = not samples.size
     if not surplus or _begins_metadata(file, container, position_after(file, container, samples)):
         return None
     # A writer that got the file's size right had finished, so the rest is no audio.
-    is_finished = surplus <= _MOST_PADDING or stated_file_size(file, container) == size_of(file)
-    return None if is_finished and not is_empty else UNFINISHED
+    is_finished = stated_file_size(file, container) == size_of(file)
+    return None if samples.size and (is_finished or _is_filler(file, samples.stop)) else UNFINISHED
+
+
+def _is_filler(file: Readable, start: int) -> bool:
+    """Whether it is one byte over and over, as in unused room on a card, up to the last few."""
+    filler, stop = read_at(file, start, 1), size_of(file) - _MOST_PADDING
+    blocks = (read_at(file, at, min(_SCANNED, stop - at)) for at in range(start, stop, _SCANNED))
+    return all(block == filler * len(block) for block in blocks)
 
 
 def _is_placeholder(size: int) -> bool:

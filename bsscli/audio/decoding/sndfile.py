@@ -5,7 +5,6 @@ from contextlib import closing
 import numpy as np
 import soundfile
 
-from bsscli.audio.chunks import container_of
 from bsscli.audio.decoding import ogg
 from bsscli.audio.decoding.outcome import (
     CUT_SHORT,
@@ -16,11 +15,9 @@ from bsscli.audio.decoding.outcome import (
     closed_on_failure,
 )
 from bsscli.audio.decoding.repair import repair_header, without_flac_length
-from bsscli.audio.decoding.working_copy import WorkingCopy
+from bsscli.audio.decoding.working_copy import WorkingCopy, block_length
 from bsscli.audio.encoding import Encoding
-from bsscli.audio.metadata import COMMON_TAGS, NO_METADATA, Metadata, mask_of
-from bsscli.audio.metadata.chunked import read_chunked_metadata
-from bsscli.audio.metadata.flac import read_flac_metadata
+from bsscli.audio.metadata import COMMON_TAGS, Metadata, mask_of
 from bsscli.audio.raw import FileView, Readable
 
 _UNKNOWN_LENGTH = 2**63 - 1
@@ -40,14 +37,11 @@ def decode_with_sndfile(file: Readable) -> Decoded:
             return _decode_flac(file, decoder)
         if sound.format == "OGG":
             return _decode_ogg(file, decoder)
-        metadata = NO_METADATA
-        if container := container_of(file):
-            metadata = read_chunked_metadata(file, container, decoder.sample_rate, decoder.channels)
         if sound.subtype.startswith(_PLAIN_SUBTYPES):
             is_short_au = sound.format == "AU" and "(should be" in sound.extra_info
-            return Decoded(decoder, decoder.encoding, metadata, CUT_SHORT if is_short_au else fault)
+            return Decoded(decoder, decoder.encoding, CUT_SHORT if is_short_au else fault)
         copy, decoding_fault = _unpack(decoder, decoder.length)
-        return Decoded(copy, decoder.encoding, metadata, fault or decoding_fault)
+        return Decoded(copy, decoder.encoding, fault or decoding_fault)
 
 
 class _Sound(soundfile.SoundFile):
@@ -97,15 +91,14 @@ class _Decoder:
 
 def _decode_flac(file: Readable, decoder: _Decoder) -> Decoded:
     """FLAC seeks exactly, so it can stay packed if the audio ends where the header says."""
-    metadata = read_flac_metadata(file, decoder.sample_rate, decoder.channels)
     length = decoder.length
     if length != _UNKNOWN_LENGTH:
         with closing(_Decoder(without_flac_length(file))) as unbounded:
             if len(unbounded.read(length - 1, length + 1)) == 1:
-                return Decoded(decoder, decoder.encoding, metadata)
+                return Decoded(decoder, decoder.encoding)
     decoder.close()
     copy, fault = _unpack(_Decoder(without_flac_length(file)), length)
-    return Decoded(copy, decoder.encoding, metadata, fault)
+    return Decoded(copy, decoder.encoding, fault)
 
 
 def _decode_ogg(file: Readable, decoder: _Decoder) -> Decoded:
@@ -121,7 +114,7 @@ def _decode_ogg(file: Readable, decoder: _Decoder) -> Decoded:
     if fault and is_whole:  # damaged within, where FFmpeg keeps what follows in its place
         copy.close()
         raise UnknownFormat
-    return Decoded(copy, decoder.encoding, metadata, None if is_whole else CUT_SHORT)
+    return Decoded(copy, decoder.encoding, None if is_whole else CUT_SHORT, metadata)
 
 
 def _unpack(
@@ -132,13 +125,14 @@ def _unpack(
     copy = WorkingCopy(decoder.sample_rate, decoder.channels, is_fine=is_fine)
     with closing(decoder), closed_on_failure(copy):
         while True:
-            block = np.full((copy.block_length, copy.channels), np.nan)
+            block = np.full((block_length(copy.channels), copy.channels), np.nan)
             count = decoder.read_into(block, copy.length)
             # A decoder that fails does not say how far it came, but it has overwritten the NaNs.
             block = block[~np.isnan(block[:, -1])] if count is None else block[:count]
             copy.append(block[:, order])
             if not count:
                 break
+        copy.finish(copy.sample_rate)
     if stated_length == copy.length or (stated_length == _UNKNOWN_LENGTH and count is not None):
         return copy, None
     return copy, WRONG_LENGTH if copy.length > stated_length else DAMAGED

@@ -52,6 +52,7 @@ class Metadata:
     ixml: bytes = b""
     family: str = ""  # of the containers that can hold `extras`
     extras: tuple[Extra, ...] = ()
+    is_b_format: bool = False  # whether the channels are ambisonic, as an .amb file marks them
 
     @property
     def speakers(self) -> tuple[str, ...]:

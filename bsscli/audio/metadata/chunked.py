@@ -31,7 +31,9 @@ _NOT_EXTRAS = {
 }
 _AIFF_TAGS = {b"NAME": "TITLE", b"AUTH": "ARTIST", b"ANNO": "COMMENT", b"(c) ": "COPYRIGHT"}
 _INFO_TAGS = {code: name for name, code in COMMON_TAGS.items()}
-_FORMAT_GUID_ENDING = bytes.fromhex("000000001000800000aa00389b71")
+# What follows the true format tag in an extensible format chunk.
+_PLAIN_GUID_ENDING = bytes.fromhex("000000001000800000aa00389b71")
+_B_FORMAT_GUID_ENDING = bytes.fromhex("00002107d3118644c8c1ca000000")
 
 
 def read_chunked_metadata(
@@ -53,6 +55,7 @@ def read_chunked_metadata(
         ixml=ixml,
         family=container.family,
         extras=tuple(extras),
+        is_b_format=layout[TRUE_FORMAT_TAG + 2 :].startswith(_B_FORMAT_GUID_ENDING),
     )
 
 
@@ -98,8 +101,8 @@ def chunked_header(
         contents = read_at(file, chunk.start, chunk.size)
         if chunk.name == b"PEAK":  # has the time of day after a version number
             contents = contents[:4] + bytes(4) + contents[8:]
-        elif chunk.name == b"fmt " and metadata.channel_mask is not None:
-            contents = _with_mask(contents, metadata.channel_mask)
+        elif chunk.name == b"fmt ":
+            contents = _with_speakers(contents, metadata)
         chunks.append(Extra(chunk.name, contents))
     chunks += _chunks_for(metadata, container, sample_rate, bits)
 
@@ -139,10 +142,13 @@ def _info_items(tags: Iterable[tuple[str, str]]) -> bytes:
     )
 
 
-def _with_mask(layout: bytes, mask: int) -> bytes:
-    """A format chunk in its extensible form, the only one that has a channel mask."""
+def _with_speakers(layout: bytes, metadata: Metadata) -> bytes:
+    """A format chunk with this mask and no other. libsndfile makes one up for every RF64."""
     tag, bits = layout[:2], layout[14:16]
     if WAV.number(tag) == EXTENSIBLE:
         tag = layout[TRUE_FORMAT_TAG : TRUE_FORMAT_TAG + 2]
-    extension = bits + struct.pack("<I", mask) + tag + _FORMAT_GUID_ENDING
+    elif metadata.channel_mask is None:
+        return layout
+    ending = _B_FORMAT_GUID_ENDING if metadata.is_b_format else _PLAIN_GUID_ENDING
+    extension = bits + struct.pack("<I", metadata.channel_mask or 0) + tag + ending
     return struct.pack("<H14sH", EXTENSIBLE, layout[2:16], len(extension)) + extension

@@ -48,15 +48,16 @@ def tagged_start_time(text: str, sample_rate: int) -> float | None:
 
 
 def flac_header(
-    file: Readable, metadata: Metadata, sample_rate: int, bits: int
+    file: Readable, metadata: Metadata, sample_rate: int, bits: int, channels: int
 ) -> tuple[bytes, int]:
     """A header with this metadata for a file that we wrote, and the size of the one it has."""
     stream_info, *_ = old_blocks = list(_blocks(file))
     tags = list(metadata.tags)
     if metadata.start_time is not None:
         tags.append((START_TAG, str(time_reference(metadata.start_time, sample_rate))))
-    if metadata.channel_mask is not None:
-        tags.append((_MASK_TAG, f"0x{metadata.channel_mask:04X}"))
+    # Without a mask, FLAC takes three channels or more for surround sound.
+    if metadata.channel_mask is not None or (channels > 2 and metadata.family != _FAMILY):
+        tags.append((_MASK_TAG, f"0x{metadata.channel_mask or 0:04X}"))
     if metadata.ixml:
         _, ixml = stamped(metadata.bext, metadata.ixml, metadata.start_time, sample_rate, bits)
         tags.append((_IXML_TAG, _decode(ixml.rstrip(b"\0"))))
