@@ -142,6 +142,16 @@ def test_a_hole_is_kept_in_every_container(name):
 
 
 @needs_ffmpeg
+@pytest.mark.parametrize("name", ["a.ogg", "a.opus"])
+def test_a_hole_is_kept_in_an_ogg_file_that_is_also_cut_short(name):
+    write("take.wav", sweeps(2, 8 * RATE))
+    ffmpeg(f"-i take.wav -af asetnsamples={RATE},aselect='not(eq(n,3))' {name}")
+    _, (hole, cut) = read(name, Path(name).read_bytes()[:-100])
+    assert "1.00 s of silence" in hole
+    assert "cut short" in cut
+
+
+@needs_ffmpeg
 @pytest.mark.parametrize(
     "how",
     [

@@ -104,17 +104,17 @@ def _decode_flac(file: Readable, decoder: _Decoder) -> Decoded:
 def _decode_ogg(file: Readable, decoder: _Decoder) -> Decoded:
     """Vorbis or Opus. FFmpeg would give short Vorbis files a wrong length, and all Opus 48 kHz."""
     tags = {name.upper(): text for name, text in decoder.sound.copy_metadata().items()}
-    speakers, is_whole = ogg.speakers_in(file, decoder.channels), ogg.is_whole(file)
+    speakers = ogg.speakers_in(file, decoder.channels)
     metadata = Metadata(
         channel_mask=mask_of(speakers) or None,
         tags=tuple((name, tags[name]) for name in COMMON_TAGS if name in tags),
     )
     wav_order = [speakers.index(name) for name in metadata.speakers]
     copy, fault = _unpack(decoder, decoder.length, wav_order or slice(None))
-    if fault and is_whole:  # damaged within, where FFmpeg keeps what follows in its place
+    if fault:  # damaged within, where FFmpeg keeps what follows in its place
         copy.close()
         raise UnknownFormat
-    return Decoded(copy, decoder.encoding, None if is_whole else CUT_SHORT, metadata)
+    return Decoded(copy, decoder.encoding, None if ogg.is_whole(file) else CUT_SHORT, metadata)
 
 
 def _unpack(
