@@ -99,10 +99,6 @@ class Encoding:
         return self.depth in ("float", "double")
 
     @property
-    def is_companded(self) -> bool:
-        return self.depth in ("ulaw", "alaw")
-
-    @property
     def needs_float64(self) -> bool:
         """Whether float32 would round its samples."""
         return self.depth in ("32", "double")

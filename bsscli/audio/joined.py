@@ -5,10 +5,10 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
+from bsscli.audio.metadata.broadcast import SECONDS_A_DAY
 from bsscli.audio.reading import AudioFile
 from bsscli.errors import InputError
 
-_SECONDS_A_DAY = 86_400
 _STAMP_TOLERANCE = 0.05  # seconds; some recorders stamp whole video frames
 
 
@@ -54,7 +54,7 @@ def _pause_between(earlier: AudioFile, later: AudioFile) -> float | None:
     if start is None or next_start is None or start == next_start:  # some stamp all parts alike
         return None
     pause = next_start - start - earlier.length / earlier.sample_rate
-    return (pause + _SECONDS_A_DAY / 2) % _SECONDS_A_DAY - _SECONDS_A_DAY / 2
+    return (pause + SECONDS_A_DAY / 2) % SECONDS_A_DAY - SECONDS_A_DAY / 2
 
 
 def _follows(earlier: AudioFile, later: AudioFile) -> bool:

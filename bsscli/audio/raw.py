@@ -100,10 +100,7 @@ class FileView(io.RawIOBase):
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         position = (0, self._position, len(self._part))[whence] + offset
-        if 0 <= position < _FARTHEST_POSITION:
-            self._position = position
-        else:
-            self._position = len(self._part)
+        self._position = position if 0 <= position < _FARTHEST_POSITION else len(self._part)
         return self._position
 
     def readinto(self, buffer: Any) -> int:
@@ -127,17 +124,10 @@ class FileView(io.RawIOBase):
             if not self._is_lent:
                 raise
             self._failure, data = error, b""
-        for start, patch in self._patches.items():
-            first, last = (
-                max(start - wanted.start, 0),
-                min(start + len(patch) - wanted.start, len(data)),
-            )
-            if first < last:
-                data = (
-                    data[:first]
-                    + patch[first + wanted.start - start :][: last - first]
-                    + data[last:]
-                )
+        for position, patch in self._patches.items():
+            at = position - wanted.start
+            if (first := max(at, 0)) < (last := min(at + len(patch), len(data))):
+                data = data[:first] + patch[first - at : last - at] + data[last:]
         return data
 
     @contextmanager
@@ -169,10 +159,15 @@ def read_at(file: Readable, position: int, count: int) -> bytes:
     return file.read(count) or b""
 
 
+def blocks_at(file: Readable, start: int, stop: int) -> Iterator[bytes]:
+    for position in range(start, stop, _COPY_BYTES):
+        yield read_at(file, position, min(_COPY_BYTES, stop - position))
+
+
 def sha256_of(file: IO[bytes]) -> str:
     digest = hashlib.sha256()
-    for position in range(0, size_of(file), _COPY_BYTES):
-        digest.update(read_at(file, position, _COPY_BYTES))
+    for block in blocks_at(file, 0, size_of(file)):
+        digest.update(block)
     return digest.hexdigest()
 
 

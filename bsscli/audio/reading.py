@@ -2,15 +2,15 @@
 
 import re
 import threading
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from bsscli.audio.decoding.dispatch import decode
-from bsscli.audio.decoding.outcome import Decoded, Undecodable, UnknownFormat
+from bsscli.audio.decoding.outcome import Undecodable, UnknownFormat
 from bsscli.audio.encoding import LOSSLESS_SUFFIXES, PREVIEW_SUFFIXES, Encoding
 from bsscli.audio.raw import STDIN, label, open_raw
 from bsscli.audio.refusals import conversion_advice, unreadable
@@ -28,9 +28,9 @@ class AudioFile:
     """A `Recording` on disk. It takes `file` over: close it, or use it in a `with` statement."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
-        self.name, self._given_name = label(name), name
-        with ExitStack() as resources:
-            decoded = self._decode(resources.enter_context(file))
+        self.name, self._given_name, self._file = label(name), name, file
+        with ExitStack() as resources, self._failures_explained():
+            decoded = decode(resources.enter_context(file))
             self._samples = resources.enter_context(closing(decoded.samples))
             if not self._samples.length:
                 raise InputError(f"{self.name}: it holds no samples. Copy or export it again.")
@@ -46,32 +46,28 @@ class AudioFile:
             seconds = self.length / self.sample_rate
             self.notices.append(f"{decoded.fault}; the {seconds:.2f} s found in it are used.")
 
-    def _decode(self, file: IO[bytes]) -> Decoded:
-        try:
-            return decode(file)
-        except UnknownFormat as error:
-            raise unreadable(file, self._given_name) from error
-        except Undecodable as error:
-            raise InputError(f"{self.name}: {error}") from error
-        except OSError as error:
-            raise self._read_failure(error) from error
-
     def read(self, start: int, stop: int) -> np.ndarray:
         if start == stop:
             return np.empty((0, self.channels))
-        try:
-            with self._reading:
-                samples = self._samples.read(start, stop)
-        except OSError as error:
-            raise self._read_failure(error) from error
+        with self._reading, self._failures_explained():
+            samples = self._samples.read(start, stop)
         if len(samples) < stop - start:
             span = f"{start / self.sample_rate:.1f} and {stop / self.sample_rate:.1f} s"
             advice = conversion_advice(self._given_name)
             raise InputError(f"{self.name}: the audio is damaged between {span}. {advice}")
         return samples
 
-    def _read_failure(self, error: OSError) -> InputError:
-        return InputError(f"{self.name}: cannot be read: {error.strerror}. Check the disk.")
+    @contextmanager
+    def _failures_explained(self) -> Iterator[None]:
+        try:
+            yield
+        except UnknownFormat as error:
+            raise unreadable(self._file, self._given_name) from error
+        except Undecodable as error:
+            raise InputError(f"{self.name}: {error}") from error
+        except OSError as error:
+            cause = f"cannot be read: {error.strerror}. Check the disk."
+            raise InputError(f"{self.name}: {cause}") from error
 
     def twin_name(self, encoding: Encoding) -> str:
         """This file's name, with another suffix if its own does not suit the encoding."""

@@ -55,9 +55,8 @@ class AudioWriter:
 
     def write(self, samples: np.ndarray) -> None:
         """Append (sample,) or (sample, channel). Integers clip at full scale, which is 1."""
-        encoding = self._encoding
         with _failures_explained(self._path):
-            self._sound.write(_stored(samples, encoding))
+            self._sound.write(_stored(samples, self._encoding))
 
     def __enter__(self) -> "AudioWriter":
         return self
@@ -104,7 +103,7 @@ def _stored(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
     if encoding.is_float:
         with np.errstate(over="ignore"):  # callers see the peak, and write again at a lower gain
             return samples.astype(f"float{encoding.bits}", order="C", copy=False)
-    bits = 16 if encoding.is_companded else encoding.bits
+    bits = 16 if encoding.depth in ("ulaw", "alaw") else encoding.bits
     full_scale = 2.0 ** (bits - 1)
     steps = samples * np.float64(full_scale)
     np.rint(steps.clip(-full_scale, full_scale - 1, out=steps), out=steps)

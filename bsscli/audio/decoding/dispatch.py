@@ -47,13 +47,9 @@ def _decode_samples(file: Readable, untagged: Readable) -> Decoded:
     if not (wrapped := _mp3_in_wav(untagged)) and not _is_for_ffmpeg(untagged):
         with suppress(UnknownFormat):
             return decode_with_sndfile(untagged)
-    return _decode_with_ffmpeg(wrapped or file)
-
-
-def _decode_with_ffmpeg(file: Readable) -> Decoded:
     from bsscli.audio.decoding.media import decode_with_ffmpeg  # PyAV is slow to import
 
-    return decode_with_ffmpeg(mp3.with_tidy_tags(file))
+    return decode_with_ffmpeg(mp3.with_tidy_tags(wrapped or file))
 
 
 def _is_for_ffmpeg(file: Readable) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from av.audio.plane import AudioPlane
 
 from bsscli.audio.decoding.arrangement import Track
+from bsscli.audio.encoding import Encoding
 
 _LOSSLESS_CODECS = ("alac", "flac", "wavpack", "ape", "tta", "truehd", "wmalossless", "pcm_")
 _SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
@@ -24,7 +25,7 @@ class StreamDecoder:
         self.stream, self._container = stream, stream.container.format.name
         self.depth = _depth(stream)
         tick = float(stream.time_base or 0)
-        self.track = Track(is_fine=self.depth in ("32", "double"), tick=tick)
+        self.track = Track(is_fine=Encoding(depth=self.depth).needs_float64, tick=tick)
         self._held: av.AudioFrame | None = None  # the latest frame, which may be the last
         self._stamp: float | None = None  # of that frame
         self._stated_seconds = 0.0  # of its packet

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple, Protocol, TypeVar
 
-import numpy as np
-
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import NO_METADATA, Metadata
+from bsscli.recording import Recording
 
 # Faults of a file whose audio is used all the same. The reader adds how much of it was found.
 CUT_SHORT = "The file is cut short"
@@ -16,13 +15,8 @@ UNFINISHED = "The header is unfinished (piped, or the recorder stopped abruptly)
 WRONG_LENGTH = "The header understates the length"
 
 
-class Samples(Protocol):
-    sample_rate: int
-    channels: int
-    length: int
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """Float64 (sample, channel); fewer samples than asked for where the audio breaks off."""
+class Samples(Recording, Protocol):
+    """Where the audio breaks off, `read` gives fewer samples than were asked for."""
 
     def close(self) -> None: ...
 

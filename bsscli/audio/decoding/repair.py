@@ -4,8 +4,6 @@ A program that writes to a pipe cannot go back to fill in the size, a recorder t
 never does, and a copy that broke off holds less than it says. Each time the audio runs to the end.
 """
 
-from typing import NamedTuple
-
 from bsscli.audio.chunks import (
     CAF,
     EXTENSIBLE,
@@ -27,24 +25,19 @@ from bsscli.audio.chunks import (
 )
 from bsscli.audio.decoding.outcome import CUT_SHORT, UNFINISHED
 from bsscli.audio.metadata import flac
-from bsscli.audio.raw import FileView, Readable, read_at, size_of
+from bsscli.audio.raw import FileView, Readable, blocks_at, read_at, size_of
 
 _FLAC_LENGTH = 21  # position of the five bytes whose last 36 bits count the samples
 _MOST_PADDING = 4096  # more bytes than this after the stated end are audio, unless they are tags
-_SCANNED = 2**20  # bytes at a time
 _CAF_EDIT_COUNT = 4  # bytes of CAF's data chunk that come before the audio
 _USUAL_CHUNKS = (b"iXML", b"bext", b"LIST", b"cue ", b"id3 ", b"axml", b"_PMX", b"JUNK")
 
 
-class Repair(NamedTuple):
-    view: FileView
-    fault: str | None = None
-
-
-def repair_header(file: Readable) -> Repair:
+def repair_header(file: Readable) -> tuple[FileView, str | None]:
+    """The view, and what was wrong with the file, if anything."""
     container = container_of(file)
     if not container or not (samples := find_chunk(file, container, container.samples_chunk)):
-        return Repair(FileView(file))
+        return FileView(file), None
     if fault := _find_fault(file, container, samples):
         part, samples = _without_repeated_headers(file, container, samples)
         samples = samples._replace(size=part.stop - samples.start)
@@ -62,7 +55,7 @@ def repair_header(file: Readable) -> Repair:
         patches[0] = b"RF64"  # BW64 differs only in this name
     if container.family == WAV.family:
         patches |= _metadata_as_filler(file, container)
-    return Repair(FileView(file, part, patches), fault)
+    return FileView(file, part, patches), fault
 
 
 def _metadata_as_filler(file: Readable, container: Container) -> dict[int, bytes]:
@@ -100,8 +93,7 @@ def _find_fault(file: Readable, container: Container, samples: Chunk) -> str | N
 def _is_filler(file: Readable, start: int) -> bool:
     """Whether it is one byte over and over, as in unused room on a card, up to the last few."""
     filler, stop = read_at(file, start, 1), size_of(file) - _MOST_PADDING
-    blocks = (read_at(file, at, min(_SCANNED, stop - at)) for at in range(start, stop, _SCANNED))
-    return all(block == filler * len(block) for block in blocks)
+    return all(block == filler * len(block) for block in blocks_at(file, start, stop))
 
 
 def _is_placeholder(size: int) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 _DESCRIPTION_BYTES = 256  # with which bext begins
 _TIME_REFERENCE = slice(338, 346)  # in bext: samples since midnight
 _SHORTEST_BEXT = 602
-_SECONDS_A_DAY = 86_400
+SECONDS_A_DAY = 86_400
 _TRACK_LINE = re.compile(rb"^[a-z]TRK[0-9]+=([^\r\n]*)[\r\n]*", re.MULTILINE)
 _TIMESTAMP = "TIMESTAMP_SAMPLES_SINCE_MIDNIGHT"
 
@@ -51,7 +51,7 @@ def track_names_in(bext: bytes, ixml: bytes, channels: int) -> tuple[str, ...]:
 
 def time_reference(start_time: float, sample_rate: int) -> int:
     """Samples since midnight. What starts before midnight belongs to the day before."""
-    seconds = start_time % _SECONDS_A_DAY if start_time < 0 else start_time
+    seconds = start_time % SECONDS_A_DAY if start_time < 0 else start_time
     return min(round(seconds * sample_rate), 2**64 - 1)
 
 
