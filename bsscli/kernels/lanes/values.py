@@ -1,8 +1,8 @@
 """Lanes as a type of numba's, and formulas: the functions that kernels can call on them."""
 
+import inspect
 import operator
 from collections.abc import Callable, Sequence
-from functools import wraps
 from typing import Any
 
 from llvmlite import ir
@@ -108,7 +108,6 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
         pairs = zip(kinds, values, strict=True)
         return function(*(_operand(context, builder, *pair, like) for pair in pairs))
 
-    @wraps(function)  # numba binds the arguments to its signature
     def result_type(*kinds: types.Type) -> Any:
         if not any(isinstance(kind, Lanes) for kind in kinds):
             return None
@@ -126,6 +125,8 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
             return context.make_tuple(builder, signature.return_type, members)
         return closed(builder, result)
 
+    # numba binds each call to this, and parsing an operator's anew each time is slow.
+    result_type.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
     type_callable(function)(lambda _: result_type)
     for before in range(function.__code__.co_argcount if hasattr(function, "__code__") else 2):
         lower_builtin(function, *[types.Number] * before, Lanes, types.VarArg(types.Any))(lower)
