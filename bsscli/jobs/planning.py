@@ -170,22 +170,32 @@ def folder_names(inputs: Sequence[str], roots: Mapping[str, str]) -> list[PurePa
     namesakes = defaultdict(list)
     for file, path in zip(inputs, paths, strict=True):
         base = _absolute(roots[file]) if file in roots else path.parent
-        namesakes[_folded(path.stem)].append(base)
+        namesakes[_folded(_split(path)[0])].append(base)
     depths = {stem: _shared_depth(folders) for stem, folders in namesakes.items()}
-    tails = [_tail(path, depths[_folded(path.stem)]) for path in paths]
+    tails = [_tail(path, depths[_folded(_split(path)[0])]) for path in paths]
 
-    short_names = [tail.parent / (tail.stem if tail.stem.strip(".") else "_") for tail in tails]
+    stems = [_split(tail)[0] for tail in tails]
+    short_names = [
+        tail.parent / (stem if stem.strip(".") else "_")
+        for tail, stem in zip(tails, stems, strict=True)
+    ]
     parents = {_folded(parent) for name in short_names for parent in name.parents}
     uses = Counter([*map(_folded, short_names), *parents])  # no result may lie inside another
     names = []
     for name, tail in zip(short_names, tails, strict=True):
         if uses[_folded(name)] > 1:
-            name = name.with_name(f"{name.name}_{tail.suffix[1:]}")
+            name = name.with_name(f"{name.name}_{_split(tail)[1]}")
             while uses[_folded(name)]:
                 name = name.with_name(f"{name.name}_")
             uses[_folded(name)] += 1
         names.append(name)
     return names
+
+
+def _split(path: PurePath) -> tuple[str, str]:
+    """The name before and after its last dot. pathlib's answer changed in Python 3.14."""
+    stem, _, suffix = path.name.rpartition(".")
+    return (stem, suffix) if stem and suffix else (path.name, "")
 
 
 def _shared_depth(folders: Sequence[PurePath]) -> int:

@@ -32,6 +32,7 @@ def planned(*names, **how):
         ("Take.wav take.wav", "Take_wav take_wav_"),
         ("a/caf\u00e9.wav b/cafe\u0301.wav", "a/caf\u00e9 b/cafe\u0301"),
         ("...wav", "_"),
+        ("..mix.wav take.", "..mix take."),
         ("-", "stdin"),
     ],
 )

@@ -125,7 +125,8 @@ def test_the_full_rank_updates_are_their_equations(channels, sources):
 
     for n, f in [(0, 0), (sources - 1, BINS - 1)]:
         old, v = covariances[n, :, :, f], powers[n, :, f]
-        root = sqrtm(np.einsum("t,tij->ij", v, inverse[:, f]))
+        # SciPy 1.14 gives the root in long doubles, which NumPy does not invert.
+        root = sqrtm(np.einsum("t,tij->ij", v, inverse[:, f])).astype(complex)
         right = old @ (v * z[:, :, f]) @ z[:, :, f].conj().T @ old
         new = np.linalg.inv(root) @ sqrtm(root @ right @ root) @ np.linalg.inv(root)
         assert distance(updated.covariances[n, None, :, :, f], new[None]) < 0.01
