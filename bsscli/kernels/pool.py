@@ -53,12 +53,16 @@ class Pool:
         own = _Map(function, items)
         try:
             with self._changed:
+                if self._is_closed:
+                    raise CancelledError
+                own.started = 1  # ours: if others took all, this thread would stand idle
                 self._maps.append(own)
                 wanted = sum(len(each.items) - each.ended for each in self._maps)
-                while len(self._workers) < min(self._size, wanted) - 1 and not self._is_closed:
+                while len(self._workers) < min(self._size, wanted) - 1:
                     self._workers.append(threading.Thread(target=self._work, daemon=True))
                     self._workers[-1].start()
                 self._changed.notify_all()
+            self._run(own, 0)
             self._work(own)
         finally:
             with self._changed:
@@ -92,9 +96,12 @@ class Pool:
                     break
                 self._changed.wait()
             index, chosen.started = chosen.started, chosen.started + 1
+        self._run(chosen, index)
+        return True
+
+    def _run(self, chosen: _Map, index: int) -> None:
         chosen.run(index)
         with self._changed:
             chosen.ended += 1
             if chosen.is_done:
                 self._changed.notify_all()
-        return True
