@@ -39,7 +39,7 @@ def write_preview(path: Path, track: Recording) -> None:
     with av.open(f"file:{path}", "w", "mp3") as preview:  # a colon in the path names no protocol
         stream = preview.add_stream("libmp3lame", rate, _QUICK_ENCODING)
         assert isinstance(stream, av.AudioStream)
-        stream.layout, stream.bit_rate = "mono", _BIT_RATE
+        stream.codec_context.layout, stream.codec_context.bit_rate = "mono", _BIT_RATE
         for number, block in enumerate(read_blocks(track, _BLOCK_LENGTH)):
             frame = av.AudioFrame.from_ndarray(block.T.astype(np.float32, "C"), "fltp", "mono")
             frame.sample_rate, frame.pts = track.sample_rate, number * _BLOCK_LENGTH
