@@ -18,7 +18,8 @@ from pystoi import stoi
 from scipy.signal import lfilter
 
 from bsscli.audio.reading import find_audio_files
-from bsscli.recipe.denoising import denoise_tracks
+from bsscli.pipeline.enhance.denoising import denoised
+from bsscli.pipeline.enhance.noise_tracking import Noise
 from bsscli.recording import ArrayRecording
 
 SNRS = (-5, 0, 5, 10, 20, 40)  # dB
@@ -54,7 +55,7 @@ def stoi_table(paths: list[Path]) -> tuple[str, float]:
         speech = samples[: SECONDS * rate, 0] / samples[: SECONDS * rate, 0].std()
         for name, noise in noises(len(speech), rate, rng):
             noisy = ArrayRecording((speech + noise)[:, None], rate)
-            both = noisy.samples, denoise_tracks(noisy).read(0, noisy.length)
+            both = noisy.samples, denoised(noisy, Noise(noisy, noisy)).read(0, noisy.length)
             scores.setdefault(name, []).append([stoi(speech, x[:, 0], rate) for x in both])
     rows = [["Noise, and speech over it", "STOI before", "After", "Worst change"]]
     for name, pairs in scores.items():

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from bsscli.errors import BsscliError, InputError, MissingExtraError, OptionError, OutputError
 
 if TYPE_CHECKING:
-    from bsscli.api import Separation, separate
-    from bsscli.debleeding.api import Debleeding, debleed
-    from bsscli.debleeding.tracks import TrackOutcome
+    from bsscli.api.debleeding import Debleeding, debleed
+    from bsscli.api.separating import Separation, separate
     from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
     from bsscli.methods.models.base import SourceModel
+    from bsscli.pipeline.render.twins import TrackOutcome
     from bsscli.spectra import SpectraSeparation, separate_spectra
 
 __version__ = "0.2.0"
@@ -35,11 +35,11 @@ __all__ = [
 
 # Imported on first use, so that `bsscli --help` does not wait for the numerical libraries.
 _LAZY_MODULES = {
-    "Separation": "bsscli.api",
-    "separate": "bsscli.api",
-    "Debleeding": "bsscli.debleeding.api",
-    "debleed": "bsscli.debleeding.api",
-    "TrackOutcome": "bsscli.debleeding.tracks",
+    "Separation": "bsscli.api.separating",
+    "separate": "bsscli.api.separating",
+    "Debleeding": "bsscli.api.debleeding",
+    "debleed": "bsscli.api.debleeding",
+    "TrackOutcome": "bsscli.pipeline.render.twins",
     "SpectraSeparation": "bsscli.spectra",
     "separate_spectra": "bsscli.spectra",
     "SourceModel": "bsscli.methods.models.base",

@@ -1,19 +1,21 @@
-"""What the user asks of a separation, checked as far as it can be without a recording."""
+"""What the user asks of either command, checked as far as it can be without a recording."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
 
 from bsscli.errors import OptionError, option
-from bsscli.methods.catalogue import Choice
+from bsscli.methods.catalogue import Choice, Number
 from bsscli.recipe.method import Method
 
 MOTIONS = ("auto", "still", "moving")
 MAX_SOURCES = 32
+MAX_STRENGTH = 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    debleed: bool = False  # each source has its own microphone, and is to be heard there
     method: Method = field(default_factory=Method)
     sources: int | None = None  # None: as many as there are usable channels
     count_sources: bool = False  # in place of `sources`: as many as can be heard
@@ -21,6 +23,8 @@ class Options:
     ref_mic: int | None = None  # a channel of the recording; None: the first of `channels`
     images: bool = False
     motion: str = "auto"
+    strength: float = 1.0  # of the post-filter; 0 is the linear filters alone
+    sync: bool = False  # twins take the first file's clock
     denoise: bool = False
     dereverb: bool = False
     # `channels` and `ref_mic` count from 0. Messages and settings count from this instead.
@@ -40,6 +44,8 @@ class Options:
                 "Choose one that is."
             )
         object.__setattr__(self, "motion", self._checked_motion())
+        strength = Number(option("strength"), 1, 0, MAX_STRENGTH, "of the post-filter")
+        object.__setattr__(self, "strength", float(strength.parse(self.strength)))
 
     def _checked_motion(self) -> str:
         motion = Choice(option("motion"), MOTIONS, "whether the filters follow changes").parse(

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from bsscli.dsp.filters import peak_gain
 from bsscli.errors import InputError, OptionError, python_wording
-from bsscli.intake.limits import MAX_CHANNELS
 from bsscli.kernels.threads import worker_threads
 from bsscli.methods.catalogue import update_rule
 from bsscli.methods.engine import Engine
 from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.base import SourceModel
 from bsscli.options import Options
+from bsscli.pipeline.align.limits import MAX_CHANNELS
 from bsscli.recipe.method import Method
 
 SINGULAR = 1e-12  # the smallest singular value of a usable start, as a share of its largest

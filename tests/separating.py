@@ -1,13 +1,22 @@
 """Quick ways through the pipeline, and a judge of what comes out."""
 
+from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 from scenes import make_scene
 
 import bsscli
 from bsscli.options import Options
-from bsscli.pipeline.inspecting import inspect
+from bsscli.pipeline import run
+from bsscli.pipeline.align import align
+from bsscli.pipeline.align.take import Take
+from bsscli.pipeline.check import notices
+from bsscli.pipeline.scan import scan
+from bsscli.pipeline.screen import screen
+from bsscli.pipeline.segment import segment
+from bsscli.progress import ignore_progress
 from bsscli.recording import ArrayRecording
 
 RATE = 16000
@@ -26,9 +35,26 @@ def separate(mixture, rate=RATE, **options):
     return bsscli.separate(mixture, rate, **QUICK | options)
 
 
-def examine(mixture, rate=RATE):
-    """Everything before the fit."""
-    return inspect(ArrayRecording(mixture, rate), Options())
+def run_on(recording, options, *more):
+    return run(Take([recording]), options, *more)
+
+
+def examine(mixture, rate=RATE, **options):
+    """Everything before the estimate, of an array or a recording."""
+    recording = ArrayRecording(mixture, rate) if isinstance(mixture, np.ndarray) else mixture
+    options = Options(**options)
+    aligned = align(Take([recording]), options)
+    screened = screen(aligned, scan(aligned, ignore_progress))
+    faults = [] if screened.gated_tracks else notices.about_faults(screened.roles, screened.faults)
+    return SimpleNamespace(
+        roles=screened.roles,
+        offsets={index: screened.roles.offset(index) for index in screened.roles.used},
+        gains=screened.all_levels.gains,
+        mixture=screened.mixture,
+        gated_tracks=screened.gated_tracks,
+        notices=[*notices.about_roles(screened), *faults, *notices.about_gains(screened)],
+        excerpt=segment(screened, replace(options, motion="still"), ignore_progress).excerpt,
+    )
 
 
 def sdr(stems, references):

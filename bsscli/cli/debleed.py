@@ -7,9 +7,9 @@ import typer
 
 from bsscli.audio.encoding import DEPTHS, FORMATS, Encoding
 from bsscli.cli import flags as flag
-from bsscli.debleeding.options import MAX_STRENGTH, DebleedOptions
 from bsscli.errors import OptionError
 from bsscli.methods.catalogue import ALGORITHMS
+from bsscli.options import MAX_STRENGTH, Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.report.files import check_installed
 
@@ -77,7 +77,7 @@ Force = Annotated[bool, _output("--force", None, "Replace another take's result.
 
 def debleed(
     inputs: Inputs,
-    strength: Strength = DebleedOptions.strength,
+    strength: Strength = Options.strength,
     denoise: Denoise = False,
     channels: Channels = None,
     algo: Algo = DEFAULT_ALGO,
@@ -97,7 +97,8 @@ def debleed(
     Each file gets a cleaned twin with the same name, format, timing and metadata, which an editor
     can swap in. The files may come from separate recorders.
     """
-    options = DebleedOptions(
+    options = Options(
+        debleed=True,
         method=Method(algo=algo, params=flag.parse_params(params or []), seed=seed),
         strength=strength,
         channels=None if channels is None else flag.parse_channels(channels),

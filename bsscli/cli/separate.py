@@ -63,8 +63,9 @@ def separate(
 ) -> None:
     """Separate recordings into one stem per source.
 
-    It takes two or more synchronised microphones in one room, and at least as many microphones as
-    sources. Stems have the input's rate and length, and come loudest first.
+    It takes two or more microphones in one room: in one file, or with --stack in a file each, also
+    from separate recorders. There is a stem for each microphone, unless --sources asks for fewer
+    or more. Stems have the input's rate and length, and come loudest first.
     """
     method = Method(
         algo=algo,

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bsscli.dsp.views import View, block_length
+from bsscli.dsp.views import View
 from bsscli.kernels.interpolation import TAPS, interpolate
 from bsscli.recording import Recording, read_padded
 
@@ -75,11 +75,7 @@ class Converted(View):
         old_rate, new_rate = self.recording.sample_rate, self.sample_rate
         if old_rate == new_rate:
             return self.recording.read(start, stop)
-        samples = np.empty((stop - start, self.channels))
-        step = max(2 * block_length(self.channels) * new_rate // old_rate, 2 * self.context, 1)
-        for first in range(start, stop, step):
-            samples[first - start :][:step] = self._convert(first, min(first + step, stop))
-        return samples
+        return self.read_in_steps(self._convert, start, stop, old_rate / new_rate)
 
     def _convert(self, start: int, stop: int) -> np.ndarray:
         import soxr  # a run that converts nothing need not load it

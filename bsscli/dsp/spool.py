@@ -34,10 +34,11 @@ class Spool(View):
         self._block = block or max(2 * block_length(self.channels), 2 * self.context)
         self._worked_through, self.context = self._block + 2 * self.context, 0
         self._row_size = self.channels * SAMPLE.itemsize
+        self._title = f"{self.length * self._row_size / 1e6:,.0f} MB of working audio"
         self._gains: dict[int, np.ndarray] = {}  # of each channel, by the start of a kept block
         self._computing, self._seeking = threading.Lock(), threading.Lock()
         self._file = self._open()
-        weakref.finalize(self, _discard, self._file)
+        weakref.finalize(self, discard, self._file)
 
     def fill(self, on_progress: OnProgress, stage: str, *, in_order: bool = True) -> None:
         """Compute all of it now. Unless `in_order`, the recording may be read from two threads."""
@@ -73,7 +74,7 @@ class Spool(View):
         block = self.recording.read(first, min(first + self._block, self.length)).T
         gains = np.array([peak_gain(channel) for channel in block])
         scaled = np.divide(block, gains[:, None], out=np.empty(block.shape, SAMPLE), dtype=float)
-        with self._seeking, self._failures_explained():
+        with self._seeking, failures_explained(self._title):
             self._file.seek(first * self._row_size)
             self._file.write(scaled.data)
             self._file.flush()
@@ -81,29 +82,17 @@ class Spool(View):
         return first + block.shape[1]
 
     def _kept(self, position: int, count: int) -> np.ndarray:
-        with self._seeking, self._failures_explained():
+        with self._seeking, failures_explained(self._title):
             self._file.seek(position * SAMPLE.itemsize)
             return np.frombuffer(self._file.read(count * SAMPLE.itemsize), SAMPLE)
 
     def _open(self) -> IO[bytes]:
         if self.length * self.channels <= KEPT_VALUES:
             return io.BytesIO()
-        with self._failures_explained():
+        with failures_explained(self._title):
             if shutil.disk_usage(tempfile.gettempdir()).free < self.length * self._row_size:
                 raise OSError("not enough space")
             return tempfile.TemporaryFile(prefix="bsscli-")
-
-    @contextmanager
-    def _failures_explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            megabytes = self.length * self._row_size / 1e6
-            raise OutputError(
-                f"cannot keep {megabytes:,.0f} MB of working audio in "
-                f"{tempfile.tempdir or 'a temporary folder'}: {error.strerror or error}. "
-                "Make room there, or set TMPDIR to another folder."
-            ) from None
 
 
 class Spooled(View):
@@ -117,6 +106,18 @@ class Spooled(View):
         return self._spool.read_channels(self._picks, start, stop)
 
 
-def _discard(file: IO[bytes]) -> None:
+@contextmanager
+def failures_explained(what: str) -> Iterator[None]:
+    """For work on a temporary file that keeps `what`."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(
+            f"cannot keep {what} in {tempfile.tempdir or 'a temporary folder'}: "
+            f"{error.strerror or error}. Make room there, or set TMPDIR to another folder."
+        ) from None
+
+
+def discard(file: IO[bytes]) -> None:
     with suppress(OSError):  # closing tries once more to write what a full disk refused
         file.close()

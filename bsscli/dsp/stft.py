@@ -31,6 +31,12 @@ class Stft:
         window = 2 ** max(4, round(np.log2(seconds * sample_rate)))
         return cls(window, window // overlap, window)
 
+    @classmethod
+    def of_about(cls, samples: float, overlap: int = 2) -> "Stft":
+        """The same, with the nearest window that is quick to transform."""
+        window = quick_size(samples)
+        return cls(window, window // overlap, window)
+
     @property
     def bins(self) -> int:
         return self.fft_size // 2 + 1
@@ -47,6 +53,17 @@ class Stft:
 
     def frames(self, length: int) -> int:
         return -(-(self.lead + length) // self.hop)
+
+    def middles(self, frames: int) -> np.ndarray:
+        """The sample in the middle of each of the first frames that `analyse` gives."""
+        return np.arange(frames) * self.hop - self.lead + self.window / 2
+
+    def frames_with(self, is_marked: np.ndarray) -> np.ndarray:
+        """(sample, channel) to (channel, frame): the share of each frame's samples so marked."""
+        starts = np.arange(self.frames(len(is_marked))) * self.hop - self.lead
+        ends = np.clip([starts, starts + self.window], 0, len(is_marked))
+        counts = [np.diff(np.flatnonzero(own).searchsorted(ends), axis=0)[0] for own in is_marked.T]
+        return np.array(counts) / (ends[1] - ends[0])
 
     def analyse(self, signal: np.ndarray) -> np.ndarray:
         """(sample, channel) to complex64 (channel, frame, bin), which `synthesise` inverts."""

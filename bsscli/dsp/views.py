@@ -1,10 +1,10 @@
 """Recordings seen through a change that is made as they are read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from bsscli.kernels.threads import parallel_stream
+from bsscli.kernels.threads import parallel_map, parallel_stream
 from bsscli.recording import ArrayRecording, Recording, read_padded
 
 BLOCK_VALUES = 2**20  # samples x channels that a pass holds at a time
@@ -58,6 +58,18 @@ class View:
         # The samples that a read also works through on each side, which makes short reads costly.
         self.context: int = recording.context if isinstance(recording, View) else 0
 
+    def read_in_steps(
+        self, read: Callable[[int, int], np.ndarray], start: int, stop: int, ratio: float = 1
+    ) -> np.ndarray:
+        """A long read as bounded ones. `ratio` samples are worked through for each that is made."""
+        # The work is done in float32, so twice the usual block fits.
+        widest = max(self.channels, self.recording.channels)
+        step = max(int(2 * block_length(widest) / ratio), 2 * self.context, 1)
+        samples = np.empty((stop - start, self.channels), order="F")
+        for first in range(start, stop, step):
+            samples[first - start :][:step] = read(first, min(first + step, stop))
+        return samples
+
 
 class Picked(View):
     """Some of the channels, in the order given."""
@@ -70,59 +82,67 @@ class Picked(View):
     def read(self, start: int, stop: int) -> np.ndarray:
         if self._picks == list(range(self.recording.channels)):
             return self.recording.read(start, stop)
-        # Piece by piece, since the channels that are not picked may be many.
-        samples = np.empty((stop - start, self.channels), order="F")
-        step = max(2 * block_length(self.recording.channels), 2 * self.context)
-        for first in range(start, stop, step):
-            piece = self.recording.read(first, min(first + step, stop))
-            samples[first - start :][:step] = piece[:, self._picks]
-        return samples
+        # In steps, since the channels that are not picked may be many.
+        return self.read_in_steps(lambda *s: self.recording.read(*s)[:, self._picks], start, stop)
 
 
-class Aligned(View):
-    """Each channel brought forward by its offset, and all faded out where any has run out."""
+class SideBySide(View):
+    """The channels of several recordings that have one rate and length."""
 
-    def __init__(self, recording: Recording, offsets: Sequence[int]) -> None:
-        super().__init__(recording)
-        self.offsets = list(offsets)  # samples late; one of them is 0
-        self.span = range(-min(offsets), self.length - max(offsets))  # covered by every channel
+    def __init__(self, parts: Sequence[Recording]) -> None:
+        super().__init__(parts[0])
+        self.channels = sum(part.channels for part in parts)
+        self._parts = parts
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        if not any(self.offsets):
-            return self.recording.read(start, stop)
-        earliest, latest = min(self.offsets), max(self.offsets)
-        wider = read_padded(self.recording, start + earliest, stop + latest)
-        samples = np.empty((stop - start, self.channels))
-        for channel, offset in enumerate(self.offsets):
-            samples[:, channel] = wider[offset - earliest :, channel][: stop - start]
-        samples *= self.coverage(start, stop)[:, None]
+        blocks = parallel_map(lambda part: part.read(start, stop).T, self._parts)
+        return (np.vstack(blocks) if blocks[1:] else blocks[0]).T
+
+
+class Delayed(View):
+    """Each channel later by its own number of samples, or earlier if that is negative."""
+
+    def __init__(self, recording: Recording, delays: Sequence[int], length: int) -> None:
+        super().__init__(recording)
+        self.length, self._delays = length, list(delays)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        least, most = min(self._delays), max(self._delays)
+        wider = read_padded(self.recording, start - most, stop - least)
+        if least == most:
+            return wider
+        channels = zip(wider.T, self._delays, strict=True)
+        return np.array([signal[most - delay :][: stop - start] for signal, delay in channels]).T
+
+
+class Subtracted(View):
+    """A recording less another, which has a channel for each of `channels`."""
+
+    def __init__(self, recording: Recording, other: Recording, channels: Sequence[int]) -> None:
+        super().__init__(recording)
+        self._other, self._columns = other, channels
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        samples = np.array(self.recording.read(start, stop), order="F")
+        for column, other in zip(self._columns, self._other.read(start, stop).T, strict=True):
+            samples[:, column] -= other
         return samples
 
-    def coverage(self, start: int, stop: int) -> np.ndarray:
-        """The gain that `read` applies: 1 inside the span, 0 outside, a 5 ms fade between."""
-        if not any(self.offsets):
-            return np.ones(stop - start)
-        time = np.arange(start, stop)
-        depth = np.minimum(time + 1 - self.span.start, self.span.stop - time)
-        return np.clip(depth / (0.005 * self.sample_rate), 0, 1)
+
+class Remembered(View):
+    """For one thread: a read that lies within the one before is not made again."""
+
+    _span, _samples = range(0), np.empty((0, 0))
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        if not self._span.start <= start < stop <= self._span.stop:
+            self._span, self._samples = range(start, stop), self.recording.read(start, stop)
+        return self._samples[start - self._span.start : stop - self._span.start]
 
 
-class Decimated(View):
+def decimated(samples: np.ndarray, factor: int) -> np.ndarray:
     """Each `factor` samples averaged into one: crude, but it delays every channel alike."""
-
-    def __init__(self, recording: Recording, factor: int) -> None:
-        super().__init__(recording)
-        self.factor = factor
-        self.sample_rate //= factor
-        self.length //= factor
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        if self.factor == 1:
-            return self.recording.read(start, stop)
-        samples = np.empty((stop - start, self.channels), order="F")
-        step = block_length(self.channels * self.factor)
-        for first in range(start, stop, step):
-            piece = self.recording.read(first * self.factor, min(first + step, stop) * self.factor)
-            total = sum(piece[phase :: self.factor] for phase in range(self.factor))
-            samples[first - start :][:step] = total / self.factor
+    if factor == 1:
         return samples
+    whole = samples[: len(samples) // factor * factor]
+    return np.asarray(sum(whole[phase::factor] for phase in range(factor))) / factor

@@ -1,17 +1,20 @@
 """The work of a `debleed` job: checks, twins, the record and the report."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.reading import AudioFile
-from bsscli.debleeding.take import CleanedFile, CleanedTake, clean_take
 from bsscli.errors import OptionError
+from bsscli.jobs.open_job import OpenJob
 from bsscli.jobs.record import DebleedRecord
 from bsscli.jobs.requests import DebleedRequest
-from bsscli.jobs.running import OpenJob
 from bsscli.jobs.twin_files import Twin, distinct_names, write_twins
+from bsscli.pipeline import run
+from bsscli.pipeline.align.take import Take
+from bsscli.pipeline.render import Twins
 from bsscli.report.files import REPORT_FILE
 
 
@@ -27,17 +30,18 @@ def debleed_job(open_job: OpenJob[DebleedRequest]) -> DebleedRecord:
         open_job.check_may_write([REPORT_FILE, *debleed_previews(range(channels))])
     open_job.check_may_write(names)
 
-    take = clean_take(
-        files,
-        request.options,
-        on_progress,
-        names=[file.name for file in files],
-        start_times=[file.metadata.start_time for file in files],
-    )
-    twins = [
-        _twin(*parts, first=files[0], sync=request.options.sync)
-        for parts in zip(names, encodings, files, take.files, strict=True)
-    ]
+    take = Take(files, [file.name for file in files], on_progress)
+    result = run(take, request.options, on_progress)
+    made, placements = cast("Twins", result.output), take.timeline.placements
+    twins = []
+    for n, file in enumerate(files):
+        metadata, start = file.metadata, placements[n].offset
+        if request.options.sync and n:
+            moved = cast("Callable[[int], float]", take.timeline.clocks[n].common_at)
+            metadata, start = metadata.moved(files[0].metadata.start_time, moved), 0.0
+        twins.append(
+            Twin(names[n], encodings[n], metadata, made.cleaned[n], made.untouched[n], start)
+        )
     gain, level_notices = write_twins(twins, open_job.scratch, on_progress)
     record = DebleedRecord(
         **open_job.record_fields(),
@@ -46,17 +50,14 @@ def debleed_job(open_job: OpenJob[DebleedRequest]) -> DebleedRecord:
         length=files[0].length,
         stems=names,
         gain=gain,
-        notices=[
-            *(f"{file.name}: {notice}" for file in files for notice in file.notices),
-            *take.notices,
-            *level_notices,
-        ],
+        failure=result.verdict.failure,
+        notices=[*open_job.file_notices(), *result.verdict.notices, *level_notices],
         scores=None,
-        settings=take.settings,
-        stages=[asdict(stage) for stage in take.stages],
-        clocks=[asdict(file.placement) for file in take.files],
+        settings=result.settings,
+        stages=[asdict(stage) for stage in result.stages],
+        clocks=[asdict(placement) for placement in placements],
         twins=list(map(_describe_twin, twins)),
-        tracks=_describe_tracks(take, files),
+        tracks=_describe_tracks(made, files),
     )
     if not request.report:
         return record
@@ -78,22 +79,6 @@ def _encoding_for(file: AudioFile, first: AudioFile, request: DebleedRequest) ->
     return encoding
 
 
-def _twin(
-    name: str,
-    encoding: Encoding,
-    file: AudioFile,
-    result: CleanedFile,
-    *,
-    first: AudioFile,
-    sync: bool,
-) -> Twin:
-    metadata, start = file.metadata, result.placement.offset
-    if sync and file is not first:
-        stamp, start = first.metadata.start_time, 0.0
-        metadata = metadata.moved(stamp, lambda sample: float(result.clock.common_at(sample)))
-    return Twin(name, encoding, metadata, result.cleaned, result.untouched, start)
-
-
 def _describe_twin(twin: Twin) -> dict[str, Any]:
     return {
         "name": twin.name,
@@ -105,7 +90,7 @@ def _describe_twin(twin: Twin) -> dict[str, Any]:
     }
 
 
-def _describe_tracks(take: CleanedTake, files: list[AudioFile]) -> list[dict[str, Any]]:
+def _describe_tracks(twins: Twins, files: list[AudioFile]) -> list[dict[str, Any]]:
     """Files and channels count from 1, as on the command line."""
     labels = [file.metadata.track_names or [""] * file.channels for file in files]
     return [
@@ -116,5 +101,5 @@ def _describe_tracks(take: CleanedTake, files: list[AudioFile]) -> list[dict[str
             "state": track.state,
             "bleed_lost": track.bleed_lost,
         }
-        for track in take.tracks
+        for track in twins.tracks
     ]

@@ -3,13 +3,10 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from bsscli.audio.raw import label
 from bsscli.jobs.record import RunRecord
-
-if TYPE_CHECKING:
-    from bsscli.jobs.running import OpenJob
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,10 +22,6 @@ class Request(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The options that shape the result, as they were typed: None where left to us."""
-
-    @abstractmethod
-    def work(self, open_job: "OpenJob") -> RunRecord:
-        """Write the result's files. Only here is the engine imported."""
 
 
 RequestType = TypeVar("RequestType", bound=Request)

@@ -1,16 +1,12 @@
-"""What each command asks of its jobs, and where the work for it is done."""
+"""What each command asks of its jobs."""
 
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bsscli.audio.encoding import Encoding
-from bsscli.debleeding.options import DebleedOptions
 from bsscli.jobs.job import Request
-from bsscli.jobs.record import RunRecord, as_json
+from bsscli.jobs.record import as_json
 from bsscli.options import Options
-
-if TYPE_CHECKING:
-    from bsscli.jobs.running import OpenJob
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,16 +35,11 @@ class SeparateRequest(Request):
             }
         )
 
-    def work(self, open_job: "OpenJob") -> RunRecord:
-        from bsscli.jobs.separating import separate_job
-
-        return separate_job(open_job)
-
 
 @dataclass(frozen=True, kw_only=True)
 class DebleedRequest(Request):
     command = "debleed"
-    options: DebleedOptions = field(default_factory=DebleedOptions)
+    options: Options = field(default_factory=lambda: Options(debleed=True))
     format: str | None = None  # None: each input's own
     depth: str | None = None
 
@@ -67,8 +58,3 @@ class DebleedRequest(Request):
                 "depth": self.depth,
             }
         )
-
-    def work(self, open_job: "OpenJob") -> RunRecord:
-        from bsscli.jobs.debleeding import debleed_job
-
-        return debleed_job(open_job)

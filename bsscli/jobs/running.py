@@ -1,57 +1,21 @@
-"""One job from start to end: an input becomes a result folder, or an error and nothing else.
-
-This part is the same for every command. What is made of the input is up to the request's `work`.
-"""
+"""One job from start to end: an input becomes a result folder, or an error and nothing else."""
 
 import os
 import time
-from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass
-from datetime import datetime, timezone
 from pathlib import Path
-from typing import IO, Any, Generic
+from typing import IO, Any
 
 from bsscli.audio.raw import is_stream, open_raw, sha256_of
 from bsscli.audio.reading import AudioFile
 from bsscli.audio.writing import cannot_write
 from bsscli.errors import BsscliError, OptionError
-from bsscli.jobs.existing import InputFiles, check_may_write, differences, finished_result
-from bsscli.jobs.job import Job, Outcome, RequestType
-from bsscli.jobs.record import RECORD_FILE, read_record, write_record
+from bsscli.jobs.existing import differences, finished_result
+from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.open_job import OpenJob
+from bsscli.jobs.record import RunRecord, read_record, write_record
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.staging.workspace import workspace_for
-
-
-@dataclass(frozen=True)
-class OpenJob(Generic[RequestType]):
-    """A job whose inputs are open, and which has its result folder to itself."""
-
-    job: Job[RequestType]
-    files: list[AudioFile]
-    input_files: InputFiles
-    scratch: Path  # where the result's files are written, until all of them are complete
-    on_progress: OnProgress
-    started: float
-
-    def check_may_write(self, names: Iterable[str]) -> None:
-        """To call before the work, with every file that the result may have."""
-        check_may_write(self.job, self.input_files, [*names, RECORD_FILE])
-
-    def seconds(self) -> float:
-        return round(time.perf_counter() - self.started, 3)
-
-    def record_fields(self) -> dict[str, Any]:
-        """The part of the record that every command fills in alike."""
-        return {
-            "command": self.job.request.command,
-            "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-            "input": self.job.inputs[0],
-            "input_files": self.input_files,
-            "folder": os.path.realpath(self.job.folder),
-            "seconds": self.seconds(),
-            "requested": self.job.request.describe(),
-        }
 
 
 def run_job(job: Job, on_progress: OnProgress = ignore_progress) -> Outcome:
@@ -85,11 +49,19 @@ def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
 
             files = [stack.enter_context(AudioFile(file, name)) for name, file in raw_files.items()]
             open_job = OpenJob(job, files, input_files, workspace.new, on_progress, started)
-            record = job.request.work(open_job)
+            record = _work(open_job)
         write_record(workspace.new, record)
         earlier = read_record(folder)
         workspace.publish(record.files, replacing=earlier.files if earlier else [])
     return Outcome(job, record, notices=tuple(record.notices))
+
+
+def _work(open_job: OpenJob) -> RunRecord:
+    """Only here is the pipeline imported, which a job that is skipped need not wait for."""
+    from bsscli.jobs.debleeding import debleed_job
+    from bsscli.jobs.separating import separate_job
+
+    return (debleed_job if open_job.job.request.command == "debleed" else separate_job)(open_job)
 
 
 def _identify(name: str, file: IO[bytes]) -> dict[str, Any]:

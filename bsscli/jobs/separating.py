@@ -4,22 +4,21 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 from bsscli.audio.joined import Joined
-from bsscli.audio.metadata import metadata_of
 from bsscli.audio.reading import AudioFile
-from bsscli.intake.clocks.stack import Stack
-from bsscli.intake.limits import chosen_channels
 from bsscli.jobs.job import Job
+from bsscli.jobs.open_job import OpenJob
 from bsscli.jobs.record import RunRecord
 from bsscli.jobs.requests import SeparateRequest
-from bsscli.jobs.running import OpenJob
 from bsscli.jobs.stem_files import stem_names, write_stems
-from bsscli.pipeline import separate_recording
-from bsscli.pipeline.rendering import Stems
+from bsscli.pipeline import run
+from bsscli.pipeline.align.limits import chosen_channels
+from bsscli.pipeline.align.take import Stack, Take
+from bsscli.pipeline.render.stems import Stems
+from bsscli.pipeline.segment.counting import MOST_VOICES
 from bsscli.progress import OnProgress
-from bsscli.recipe.counting import MOST_VOICES
 from bsscli.recording import Recording
 from bsscli.report.files import REPORT_FILE, check_installed, preview_names
 
@@ -27,11 +26,15 @@ from bsscli.report.files import REPORT_FILE, check_installed, preview_names
 def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     job, files, scratch = open_job.job, open_job.files, open_job.scratch
     request, on_progress = job.request, open_job.on_progress
-    recording = _as_one_recording(files, request.join, on_progress)
-    _check_before_work(open_job, recording)
-    result = separate_recording(recording, request.options, on_progress)
-    stems = result.stems
-    written = write_stems(stems, scratch, request.encoding, on_progress, metadata_of(recording))
+    inputs: Sequence[AudioFile | Joined] = [Joined(files)] if request.join and files[1:] else files
+    take = Take(inputs, [file.name for file in files][: len(inputs)], on_progress)
+    _check_before_work(open_job, take)
+    result, recording = run(take, request.options, on_progress), take.stacked
+    stems, verdict = cast("Stems", result.output), result.verdict
+    written = write_stems(stems, scratch, request.encoding, on_progress, take.metadata)
+    notices = [*inputs[0].notices]
+    if isinstance(recording, Stack):
+        notices = [*open_job.file_notices(), *recording.notices]
     separating_seconds = open_job.seconds()
     scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
     record = RunRecord(
@@ -42,10 +45,10 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
         stems=written.names,
         gain=written.gain,
         separating_seconds=separating_seconds,
-        crosstalk=result.crosstalk,
-        failure=result.failure,
-        notices=[*recording.notices, *result.notices, *written.notices, *score_notices],
-        clocks=[asdict(p) for p in recording.placements] if isinstance(recording, Stack) else [],
+        crosstalk=verdict.crosstalk,
+        failure=verdict.failure,
+        notices=[*notices, *verdict.notices, *written.notices, *score_notices],
+        clocks=[asdict(p) for p in take.timeline.placements] if inputs[1:] else [],
         scores=scores,
         settings={**result.settings, **asdict(request.encoding)},
         stages=[asdict(stage) for stage in result.stages],
@@ -58,29 +61,21 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     return replace(record, attachments=report_files)
 
 
-def _as_one_recording(
-    files: Sequence[AudioFile], join: bool, on_progress: OnProgress
-) -> AudioFile | Joined | Stack:
-    if len(files) == 1:
-        return files[0]
-    return Joined(files) if join else Stack(files, on_progress)
-
-
-def _check_before_work(open_job: OpenJob[SeparateRequest], recording: Recording) -> None:
+def _check_before_work(open_job: OpenJob[SeparateRequest], take: Take) -> None:
     request, options = open_job.job.request, open_job.job.request.options
-    channels = chosen_channels(recording, options)
+    channels = chosen_channels(take, options)
     most_stems = MOST_VOICES if options.count_sources else options.sources or len(channels)
     names = stem_names(most_stems, request.encoding)
     if request.report:
         check_installed()  # a cluster's worker may lack what its client has
         names += [REPORT_FILE, *preview_names(most_stems)]
     open_job.check_may_write(names)
-    request.encoding.check_holds(len(channels) if options.images else 1, recording.sample_rate)
+    request.encoding.check_holds(len(channels) if options.images else 1, take.files[0].sample_rate)
     if request.references:
         from bsscli.evaluation.files import check_references  # SciPy is slow to import
 
         ref_mic = channels[0] if options.ref_mic is None else options.ref_mic
-        check_references(request.references, recording, most_stems, ref_mic)
+        check_references(request.references, take.stacked, most_stems, ref_mic)
 
 
 def _score_stems(

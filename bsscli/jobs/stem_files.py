@@ -10,7 +10,7 @@ from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import NO_METADATA, Metadata
 from bsscli.audio.writing import AudioWriter
 from bsscli.kernels.threads import parallel_map, worker_threads
-from bsscli.pipeline.rendering import Loudness, Stems
+from bsscli.pipeline.render.stems import Loudness, Stems
 from bsscli.progress import OnProgress
 
 _HEADROOM = 10 ** (-0.1 / 20)

@@ -38,11 +38,6 @@ def wiener_gain(power: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return np.maximum(signal / (signal + NOISE_WEIGHT), LOWEST_GAIN)
 
 
-def recent_mean(power: np.ndarray, frames: int) -> np.ndarray:
-    """Over each frame and the `frames` before it."""
-    return _mean(_shifts(power, frames)[: frames + 1])
-
-
 def without_tones(power: np.ndarray) -> np.ndarray:
     """(frame, bin) with narrow peaks cut off: noise is broad, and a held note is not."""
     valleys = reduce(np.minimum, _shifts(power.T, PEAK_REACH))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from bsscli.dsp.stft import Stft
 from bsscli.errors import InputError
-from bsscli.methods.mixture import outputs_for
 from bsscli.methods.models.auxiva import AuxIva
 from bsscli.methods.permutation import MIN_FRAMES
 from bsscli.recipe import windows
@@ -26,8 +25,7 @@ def plan_stages(
     method: Method, sample_rate: int, length: int, channels: int, sources: int
 ) -> list[Stage]:
     """Raises if the recording is too short, or the transform makes no sense."""
-    outputs = outputs_for(channels, sources)
-    windows_needed = outputs + 1  # each bin needs more independent frames than it has unknowns
+    windows_needed = windows.windows_needed(channels, sources)
     if method.preset == "paper":
         stft = windows.paper_stft(method, sample_rate)
         stages = [chosen_stage(method, stft, "ip", PAPER_ITERATIONS)]
@@ -45,13 +43,6 @@ def plan_stages(
             f"and it needs {needed / sample_rate:.3g} s."
         )
     return stages
-
-
-def check_fits(
-    method: Method, sample_rate: int, length: int, channels: int, sources: int | None = None
-) -> None:
-    """Raise whatever `plan_stages` would, before any work is done."""
-    plan_stages(method, sample_rate, length, channels, sources or channels)
 
 
 def local_reach(stft: Stft, sample_rate: int) -> int:

@@ -13,9 +13,9 @@ from bsscli.methods.models.base import ModelMaker
 from bsscli.methods.permutation import solve_permutation
 from bsscli.progress import OnProgress
 from bsscli.recipe.bands import Band
-from bsscli.recipe.blending import blend
-from bsscli.recipe.handover import anchored_rows, choose_anchors
-from bsscli.recipe.restraint import restraint
+from bsscli.recipe.shrinkage import blend
+from bsscli.recipe.subspace_penalty import weak_component_penalty
+from bsscli.recipe.warm_start import anchored_rows, choose_anchors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +32,7 @@ class Stage:
     tolerance: float = 0  # stop once an iteration changes the cost by less
     reorder: bool = False  # afterwards, put the sources in the same order in every bin
     blend: bool = False  # afterwards, mix in the filters of the window before
-    restrained: bool = False  # keep the sources near the strongest components of the mixture
+    penalised: bool = False  # keep the sources near the strongest components of the mixture
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +92,8 @@ def _iterate(
         )
 
     update = update_rule(stage.update)
-    if stage.restrained and not engine.penalty:
-        engine.penalty = restraint(engine.mixture, engine.sources)
+    if stage.penalised and not engine.penalty:
+        engine.penalty = weak_component_penalty(engine.mixture, engine.sources)
     costs: list[float] = []
     while len(costs) < stage.iterations:
         costs.append(engine.iterate(models, update))

@@ -1,5 +1,9 @@
 """Which transforms a preset uses, for a given sample rate and length, and which fit in memory."""
 
+import os
+from contextlib import suppress
+from pathlib import Path
+
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.errors import InputError, OptionError, option
 from bsscli.methods.mixture import outputs_for
@@ -9,10 +13,16 @@ MIN_WINDOW = 16
 MAX_REDUNDANCY = 32  # fft_size / hop; memory grows with it
 PRESET_REDUNDANCY = 4
 MATRIX_BUDGET = 2**23  # a preset's window x the numbers in one bin's matrices
-FIT_BYTES = 750e6  # what a fit may take of 1 GB; the rest is for the program and the samples
+USUAL_BYTES, PROGRAM_BYTES = 1e9, 250e6  # the most that a run takes, and its share beside the fit
+CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 FEW_BASES_BYTES = 120e6
 
-# In seconds. Short windows have the frames to tell sources apart; long ones can undo an echo.
+LONGEST_EXCERPT, WANTED_SECONDS = 60, 10  # seconds; more than the first hardly improves the filters
+# An excerpt's samples x channels, which the fit's time and memory follow. The larger budget is
+# drawn on only where the usual one would give fewer seconds than wanted.
+USUAL_VALUES, MOST_VALUES = 3 * 2**20, 6 * 2**20
+
+# In seconds. Short windows have the frames to tell sources apart; long ones can undo reverberation.
 PAPER_WINDOW = 0.032
 # Each rung, and the seconds of recording per unknown from which it pays.
 RUNGS = {0.125: 0, 0.25: 0, 0.5: 0.75, 1.0: 1.5, 2.0: 8}
@@ -55,31 +65,49 @@ def longest_window(channels: int, sources: int) -> float:
 
 def check_memory(
     method: Method, sample_rate: int, length: int, channels: int, sources: int
-) -> None:
-    """Refuse a user's transform if a fit to `length` samples would take over 1 GB with it."""
+) -> list[str]:
+    """A notice if a fit to `length` samples takes over 1 GB with the user's own settings.
+
+    Only what this machine cannot hold is refused.
+    """
     window, is_paper = users_window(method, sample_rate), method.preset == "paper"
     if is_paper:
         stft = paper_stft(method, sample_rate)
     elif window:
         stft = _with_overrides(_hann(window), method, sample_rate)
     else:
-        return
+        return []
     # `auto` fits bases only at a short window, and a user's own model may mean anything by them.
     bases = method.settings.get("bases", 0) if is_paper and isinstance(method.algo, str) else 0
     is_long = window is not None and stft.fft_size > longest_window(channels, sources)
     is_dense = window is not None and stft.fft_size // stft.hop > PRESET_REDUNDANCY
     for_bases = bases_bytes(stft, sources, bases)
     has_many_bases = for_bases > FEW_BASES_BYTES
-    needed = fit_bytes(stft, length, channels, sources) + for_bases
-    if (is_long or is_dense or has_many_bases) and needed > FIT_BYTES:
-        remedies = [f"a shorter {option('window')}"] * is_long
-        remedies += [f"a {option('hop')} of at least a quarter of the FFT size"] * is_dense
-        remedies += ["fewer bases"] * has_many_bases
-        raise InputError(
-            f"a transform of {stft.fft_size} samples every {stft.hop} is too large for "
-            f"{channels} channels: it takes {needed / FIT_BYTES:.1f} times the memory allowed. "
-            f"Choose {' and '.join(remedies)}, or fewer {option('channels')}."
-        )
+    needed = PROGRAM_BYTES + fit_bytes(stft, length, channels, sources) + for_bases
+    remedies = [f"a shorter {option('window')}"] * is_long
+    remedies += [f"a {option('hop')} of at least a quarter of the FFT size"] * is_dense
+    remedies += ["fewer bases"] * has_many_bases
+    if not remedies or needed <= USUAL_BYTES:
+        return []
+    cost = (
+        f"transform of {stft.fft_size} samples every {stft.hop} on {channels} channels takes up "
+        f"to {needed / 1e9:.1f} GB of memory"
+    )
+    remedy = f"{' and '.join(remedies)}, or fewer {option('channels')}"
+    if needed > (held := machine_bytes()):
+        raise InputError(f"a {cost}, and this machine has {held / 1e9:.1f} GB. Choose {remedy}.")
+    return [f"A {cost}. For less, choose {remedy}."]
+
+
+def machine_bytes() -> float:
+    """The memory of this machine or container. Windows tells it by failing an allocation."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # no such file, or "max"
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
 
 
 def fit_bytes(stft: Stft, length: int, channels: int, sources: int) -> int:
@@ -91,6 +119,17 @@ def fit_bytes(stft: Stft, length: int, channels: int, sources: int) -> int:
 def bases_bytes(stft: Stft, sources: int, bases: int) -> int:
     """The same for an NMF's bases, and what updating two sources at once takes."""
     return stft.bins * bases * (8 * sources + 100)
+
+
+def excerpt_budget(sample_rate: int, channels: int) -> int:
+    """The most samples to fit a demixing on."""
+    values = min(max(WANTED_SECONDS * sample_rate * channels, USUAL_VALUES), MOST_VALUES)
+    return min(LONGEST_EXCERPT * sample_rate, values // channels)
+
+
+def windows_needed(channels: int, sources: int) -> int:
+    """The windows of sound for a fit: each bin needs more independent frames than unknowns."""
+    return outputs_for(channels, sources) + 1
 
 
 def _hann(window: int) -> Stft:

@@ -8,7 +8,7 @@ from typing import Any
 
 from bsscli.audio.raw import label
 from bsscli.evaluation.cells import score_cells
-from bsscli.evaluation.crosstalk import HIGH
+from bsscli.pipeline.check.crosstalk import HIGH
 from bsscli.report.convergence import convergence_section
 from bsscli.report.markup import Html, join, tag
 from bsscli.report.players import Player, stems_section, tracks_section

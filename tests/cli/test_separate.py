@@ -324,7 +324,7 @@ def test_off_a_terminal_only_compiling_is_announced_and_quiet_prints_nothing(mon
 
     def compile_first(recording, options, on_progress):
         on_progress(COMPILING, 0, 1)
-        return separate_recording(recording, options, on_progress)
+        return run_on(recording, options, on_progress)
 
     monkeypatch.setattr(separating, "separate_recording", compile_first)
     result = separate("mix.wav", *["--quiet"] * quiet)

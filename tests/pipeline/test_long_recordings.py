@@ -3,13 +3,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from separating import QUICK, RATE, assert_close, delay, examine, scene, sdr, separate, with_channel
+from separating import (
+    QUICK,
+    RATE,
+    assert_close,
+    delay,
+    examine,
+    run_on,
+    scene,
+    sdr,
+    separate,
+    with_channel,
+)
 
 from bsscli import InputError
 from bsscli.dsp import views
-from bsscli.intake import diversity, excerpt
 from bsscli.options import Options
-from bsscli.pipeline import separate_recording
+from bsscli.recipe import windows
 from bsscli.recipe.method import Method
 from bsscli.recording import ArrayRecording
 
@@ -17,7 +27,7 @@ from bsscli.recording import ArrayRecording
 @pytest.fixture
 def small_excerpt(monkeypatch):
     """So that a minute counts as long."""
-    monkeypatch.setattr(excerpt, "LONGEST_SECONDS", 12)
+    monkeypatch.setattr(windows, "LONGEST_EXCERPT", 12)
 
 
 @dataclass
@@ -53,7 +63,7 @@ def with_brief_talker(sources, gain):
 @pytest.mark.parametrize("sources", [2, 3])
 def test_a_brief_quiet_talker_is_in_the_excerpt_and_separated(sources, small_excerpt):
     mixture, brief, turn = with_brief_talker(sources, gain=0.3)
-    stretches = examine(mixture).excerpt.stretches
+    stretches = examine(mixture).excerpt.spans
     assert any(part.start <= turn.start and turn.stop <= part.stop for part in stretches)
     result = separate(mixture)
     assert result.settings["fitted_seconds"] <= 12
@@ -74,9 +84,7 @@ def test_blocks_leave_no_seams(offset, images, monkeypatch):
     mixture = scene().mixture[:-77] + 0.1
     mixture = with_channel(mixture, 1, delay(mixture[:, 1], offset))
     method = Method(**QUICK | {"window": 1000, "hop": 300})
-    stems = separate_recording(
-        ArrayRecording(mixture, RATE), Options(method=method, images=images)
-    ).stems
+    stems = run_on(ArrayRecording(mixture, RATE), Options(method=method, images=images)).output
     [at_once] = stems.blocks()
     monkeypatch.setattr(views, "BLOCK_VALUES", 1)
     blocks = list(stems.blocks())
@@ -87,39 +95,39 @@ def test_blocks_leave_no_seams(offset, images, monkeypatch):
 def test_memory_stays_flat_and_every_pass_reports(small_excerpt, monkeypatch):
     monkeypatch.setattr(views, "BLOCK_VALUES", 2**16)
     monkeypatch.setattr(views, "KEPT_VALUES", 0)
-    monkeypatch.setattr(diversity, "SHORTLIST", 8)
     options = Options(method=Method(**QUICK | {"preset": "paper", "iterations": 1}))
     separate(scene().mixture)  # compiling takes memory too
     peaks, progress = [], {}
     for minutes in (1, 3):
         recording = Looped(scene().mixture, minutes * 60 * RATE)
         tracemalloc.start()
-        stems = separate_recording(
+        stems = run_on(
             recording, options, lambda stage, *steps: progress.update({stage: steps})
-        ).stems
+        ).output
         assert sum(len(block) for block in stems.blocks()) == recording.length
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
-    for stage in ("Checking the recording", "Choosing an excerpt"):
+    for stage in ("Checking the recording", "Looking for movement"):
         done, total = progress[stage]
         assert done == total > 1
 
 
 def test_sound_is_found_among_long_silences(small_excerpt):
     mixture = np.tile(np.pad(scene().mixture, [(0, 20 * RATE), (0, 0)]), (3, 1))
-    samples = examine(mixture).excerpt.samples
+    found = examine(mixture)
+    samples = found.excerpt.read(found.mixture)
     assert len(samples) > 10 * RATE
     assert samples.any(axis=1).mean() > 0.99
 
 
 def test_a_recording_that_is_mono_only_for_the_most_part_is_taken(small_excerpt):
     mono = np.tile(scene().mixture[:, :1], (8, 2))
-    assert examine(np.vstack([mono, scene().mixture, mono])).microphones.faults == {}
+    assert examine(np.vstack([mono, scene().mixture, mono])).roles.left_out == {}
 
 
 def test_a_tight_budget_shortens_the_window_unless_the_user_chose_it(monkeypatch):
-    monkeypatch.setattr(excerpt, "LARGEST_BUDGET", 3000)
+    monkeypatch.setattr(windows, "MOST_VALUES", 3000)
     result = separate(scene().mixture, window=None)
     assert result.settings["fitted_seconds"] < 0.1
     assert "Fewer channels=" in result.notices[0]

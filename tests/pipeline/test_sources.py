@@ -8,9 +8,7 @@ from crowds import conversation, in_turns
 from separating import examine, sdr, separate
 
 import bsscli
-from bsscli.options import Options
-from bsscli.pipeline import sources
-from bsscli.progress import ignore_progress
+from bsscli.pipeline import segment
 
 THREE = (-60, 0, 55)
 RATE = 8000
@@ -53,10 +51,9 @@ def test_a_plain_run_says_when_the_count_is_another(angles, expected):
 
 
 def test_a_crowds_excerpt_holds_the_talker_who_joins_late(monkeypatch):
-    monkeypatch.setattr(sources, "LONGEST_SECONDS", 10)
+    monkeypatch.setattr(segment, "BLOCK_SECONDS", 10)
     scene = conversation([*in_turns([-60, 55], 12), {2: 0}, {0: -60}], seconds=3, rate=RATE)
-    intake = examine(scene.mixture, RATE)
-    excerpt = sources.settle_sources(intake, Options(sources=3), ignore_progress)[1]
-    assert len(excerpt.samples) <= 10 * RATE
-    energy = sum((scene.references[stretch] ** 2).sum(axis=0) for stretch in excerpt.stretches)
+    excerpt = examine(scene.mixture, RATE, sources=3).excerpt
+    assert excerpt.length <= 10 * RATE
+    energy = sum((scene.references[stretch] ** 2).sum(axis=0) for stretch in excerpt.spans)
     assert energy.min() > 0.1 * energy.sum()

@@ -10,11 +10,11 @@ from bsscli.dsp.stft import Stft
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.methods.engine import Engine
 from bsscli.progress import ignore_progress
-from bsscli.recipe import fitting
-from bsscli.recipe.handover import start_engine
+from bsscli.recipe import fixed_filters
 from bsscli.recipe.method import Method
 from bsscli.recipe.presets import plan_stages
 from bsscli.recipe.stages import run_stage
+from bsscli.recipe.warm_start import start_engine
 
 WARM_START, CHOSEN, *_, LONGEST = plan_stages(Method(algo="ilrma"), RATE, 10 * RATE, 2, 2)
 STFT = Stft(512, 128, 512)
@@ -86,6 +86,6 @@ def test_the_filters_that_a_longer_window_is_handed_still_separate(monkeypatch):
             errors.append(10 * np.log10(1 - share.mean()))
         return run_stage(stage, engine, *rest)
 
-    monkeypatch.setattr(fitting, "run_stage", measured)
-    fitting.fit_filters(made.mixture, RATE, Method(algo="auxiva"), sources=2)
+    monkeypatch.setattr(fixed_filters, "run_stage", measured)
+    fixed_filters.fit_filters(made.mixture, RATE, Method(algo="auxiva"), sources=2)
     assert errors[0] < -10

@@ -1,0 +1,1 @@
+"""The commands' work on arrays: `bsscli.separate` and `bsscli.debleed`."""

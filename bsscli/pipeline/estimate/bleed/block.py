@@ -1,0 +1,50 @@
+"""A part of the take in memory, ready to be fitted on or filtered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bsscli.dsp.spans import mask_of
+from bsscli.pipeline.estimate.bleed.paths import Paths
+from bsscli.pipeline.screen.validity import Faults
+from bsscli.recording import Recording
+
+
+@dataclass(frozen=True)
+class Block:
+    samples: np.ndarray  # float32 (sample, track), with each track's usual power at 1
+    missing: np.ndarray  # (sample, track): where a track has a fault, and is silent here
+    sample_rate: int
+
+    @classmethod
+    def of(
+        cls, samples: np.ndarray, spans: list[range], faults: list[Faults], source: Recording
+    ) -> "Block":
+        """`samples` are the `spans` of `source`, end to end."""
+        masks = [
+            np.concatenate([mask_of(own.spans, span) for span in spans or [range(0)]])
+            for own in faults
+        ]
+        missing = np.array(masks, bool).reshape(samples.shape[::-1]).T
+        samples = np.array(samples, np.float32, order="F")
+        samples[missing] = 0
+        return cls(samples, missing, source.sample_rate)
+
+    def picked(self, tracks: Sequence[int]) -> "Block":
+        if list(tracks) == list(range(self.samples.shape[1])):
+            return self
+        return Block(self.samples[:, tracks], self.missing[:, tracks], self.sample_rate)
+
+    def filled(self, paths: Paths) -> "Block":
+        """With each missing part holding the bleed that the track would have had there.
+
+        Left empty, the track would pass for a source that cancels this bleed, and the other
+        tracks would be filtered wrongly.
+        """
+        broken = np.flatnonzero(self.missing.any(axis=0))
+        if not broken.size:
+            return self
+        samples = self.samples.copy(order="F")
+        samples[:, broken] += self.missing[:, broken] * paths.spill_into(broken, self.samples)
+        return replace(self, samples=samples)

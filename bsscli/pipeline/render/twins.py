@@ -1,0 +1,117 @@
+"""Twins: each file of the take as it was, less its bleed."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from bsscli.dsp.processors import Processed
+from bsscli.dsp.spool import Spooled
+from bsscli.dsp.views import Delayed, Picked, SideBySide, Subtracted
+from bsscli.pipeline.enhance import Enhanced
+from bsscli.pipeline.enhance.denoising import about_denoising, denoised
+from bsscli.pipeline.enhance.noise_tracking import Noise
+from bsscli.pipeline.estimate.outcome import Estimate
+from bsscli.pipeline.screen import Screened
+from bsscli.pipeline.screen.roles import SILENT
+from bsscli.recording import Recording
+
+NOISE_CHECK_SECONDS = 20  # in which to see whether the denoiser takes too much
+
+State = Literal["cleaned", "clean", "gated", "nobody's", "silent", "not chosen"]
+
+
+@dataclass(frozen=True)
+class TrackOutcome:
+    """What became of one channel of one input.
+
+    Attributes:
+        name: As notices call it.
+        file: Which of the inputs it is in, from 0.
+        channel: Which channel of that, from 0.
+        state: "cleaned", or why it was left as it is: "clean", "gated", "nobody's" (a room or
+            unused microphone), "silent" or "not chosen".
+        bleed_lost: The dB by which its level fell where the bleed was; `None` unless "cleaned".
+    """
+
+    name: str
+    file: int
+    channel: int
+    state: State
+    bleed_lost: float | None
+
+
+@dataclass(frozen=True)
+class Twins:
+    """Each recording has its file's rate and length, or with `sync` those of the first file."""
+
+    cleaned: list[Recording]
+    untouched: list[Recording]
+    tracks: list[TrackOutcome]  # every channel of every file, in order
+    notices: list[str]
+
+
+def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> Twins:
+    aligned, outcomes = screened.roles.aligned, _outcomes(screened, estimate, enhanced)
+    take, options, twins = aligned.take, aligned.options, Twins([], [], outcomes, [])
+    for file, recording in enumerate(take.files):
+        own = {n: track for n, track in enumerate(outcomes) if track.file == file}
+        if options.sync:
+            recording = Picked(take.timeline.together(take.timeline.spans[0]), list(own))
+        twins.untouched.append(recording)
+        if cleaned := [n for n in own if own[n].state == "cleaned"]:
+            # Only the bleed is resampled to the file's clock, so that its own sound need not be.
+            bleed = _bleed(screened, estimate, enhanced, cleaned)
+            bleed = take.timeline.on_own_clock(bleed, 0 if options.sync else file, aligned.span)
+            recording = Subtracted(recording, bleed, [own[n].channel for n in cleaned])
+        live = [
+            track.channel for track in own.values() if track.state not in ("silent", "not chosen")
+        ]
+        if options.denoise and live:
+            recording = _without_noise(recording, live, take.names[file], twins.notices)
+        twins.cleaned.append(recording)
+    return twins
+
+
+def _outcomes(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> list[TrackOutcome]:
+    roles, aligned = screened.roles, screened.roles.aligned
+    found: dict[int, tuple[State, float | None]] = {
+        track: ("silent" if roles.left_out.get(index) == SILENT else "nobody's", None)
+        for index, track in enumerate(aligned.channels)
+    }
+    for column, (_, channel) in enumerate(estimate.places):
+        track = aligned.channels[roles.used[channel]]
+        found[track] = "gated" if screened.faults[channel].is_gated else "clean", None
+        if channel in estimate.cleaned and enhanced.falls[column]:
+            found[track] = "cleaned", round(enhanced.falls[column], 1)
+    name, count_from = aligned.take.name, aligned.options.count_from
+    return [
+        TrackOutcome(name(n, count_from), *track, *found.get(n, ("not chosen", None)))
+        for n, track in enumerate(aligned.take.tracks)
+    ]
+
+
+def _bleed(
+    screened: Screened, estimate: Estimate, enhanced: Enhanced, tracks: list[int]
+) -> Recording:
+    """What is to go from some of the take's tracks, at their own gains, on the common clock."""
+    assert enhanced.removed
+    aligned, gains = screened.roles.aligned, screened.all_levels.gains
+    indices = [aligned.channels.index(track) for track in tracks]
+    heard = [screened.roles.used[place.microphone] for place in estimate.places]
+    levelled = Spooled(enhanced.removed, [heard.index(index) for index in indices])
+    scales = gains.rms[indices] * gains.peak[indices]
+    bleed = Processed(levelled, lambda block, _: block * scales, context=0)
+    return Delayed(bleed, [-aligned.delays[index] for index in indices], len(aligned.span))
+
+
+def _without_noise(
+    twin: Recording, channels: list[int], name: str, notices: list[str]
+) -> Recording:
+    noisy = Picked(twin, channels)
+    quiet = denoised(noisy, Noise(noisy, noisy))
+    middle, reach = twin.length // 2, NOISE_CHECK_SECONDS * twin.sample_rate // 2
+    span = max(middle - reach, 0), min(middle + reach, twin.length)
+    notices += about_denoising(noisy.read(*span), quiet.read(*span), name)
+    if not (others := [n for n in range(twin.channels) if n not in channels]):
+        return quiet
+    order = [(channels + others).index(n) for n in range(twin.channels)]
+    return Picked(SideBySide([quiet, Picked(twin, others)]), order)

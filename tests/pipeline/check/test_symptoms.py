@@ -1,0 +1,92 @@
+"""What says, without references, whether a separation worked."""
+
+import numpy as np
+import pytest
+from separating import RATE, scene
+
+from bsscli.pipeline.check.crosstalk import HIGH
+from bsscli.pipeline.check.symptoms import Part, find_symptom, overall_crosstalk
+
+SOURCES = scene().references
+
+
+def measure_crosstalk(stems, rate):
+    return overall_crosstalk([Part.of(stems, stems.sum(axis=1, keepdims=True), 0, rate)])
+
+
+def leaking(sources, sir):
+    leak = 10 ** (-sir / 20)
+    return sources @ [[1, leak], [leak, 1]]
+
+
+def test_it_rises_as_the_sir_falls():
+    figures = [measure_crosstalk(leaking(SOURCES, sir), RATE) for sir in (60, 20, 12, 6, 3)]
+    assert figures == sorted(set(figures))
+    assert figures[0] < HIGH < figures[-2]
+
+
+def test_a_faint_leak_in_a_pause_is_not_high():
+    turns = np.arange(len(SOURCES))[:, None] // RATE % 2 == [0, 1]
+    assert measure_crosstalk(leaking(SOURCES * turns, 40), RATE) < HIGH
+
+
+def test_unrelated_noises_are_not_high_though_they_overlap_everywhere():
+    noises = np.random.default_rng(0).standard_normal((4 * RATE, 3))
+    assert measure_crosstalk(noises, RATE) < HIGH
+
+
+def test_gain_polarity_and_order_do_not_matter():
+    stems = leaking(SOURCES, 6)
+    changed = stems[:, ::-1] * [-1e-3, 1e3]
+    assert measure_crosstalk(changed, RATE) == pytest.approx(measure_crosstalk(stems, RATE))
+
+
+def test_a_silent_stem_shares_nothing():
+    assert measure_crosstalk(SOURCES * [1, 0], RATE) == 0
+
+
+@pytest.mark.parametrize("stems", [SOURCES[:, :1], SOURCES[:RATE]])
+def test_one_stem_or_one_second_gives_no_figure(stems):
+    assert measure_crosstalk(stems, RATE) is None
+
+
+@pytest.mark.parametrize("rate", [1, 100, 1000, 192_000])
+def test_any_rate_gives_a_figure(rate):
+    assert 0 <= measure_crosstalk(np.random.default_rng(0).random((2 * rate, 2)), rate) < 1
+
+
+def symptom_of(*stems):
+    """Of a recording of both sources, with these stems in its consecutive parts."""
+    recorded = SOURCES.sum(axis=1)
+    return find_symptom(
+        [Part.of(part, recorded[:, None], 60 * n, RATE) for n, part in enumerate(stems)]
+    )
+
+
+@pytest.mark.parametrize(
+    ("mixing", "kind"),
+    [
+        ([[1, 0], [1, 0.001]], "silent"),
+        ([[1.8, -0.8], [0, 1]], "louder"),
+        ([[1, 0], [0, 0.1]], "lost"),
+        ([[0.6, 0.4], [0.4, 0.6]], "shared"),
+    ],
+)
+def test_each_kind_of_failure_has_its_symptom(mixing, kind):
+    symptom = symptom_of(SOURCES @ mixing)
+    assert (symptom.kind, symptom.is_everywhere) == (kind, True)
+
+
+def test_right_stems_have_none_even_if_one_is_silent_for_long():
+    alone = Part.of(SOURCES * [1, 0], SOURCES[:, :1], 0, RATE)
+    both = Part.of(leaking(SOURCES, 40), SOURCES.sum(axis=1, keepdims=True), 0, RATE)
+    assert find_symptom([alone] * 50 + [both]) is None
+
+
+@pytest.mark.parametrize(
+    ("mixing", "kind"), [([[0.6, 0.4], [0.4, 0.6]], "partly"), ([[1, 0], [0, 0]], "lost")]
+)
+def test_a_failure_in_one_part_is_found_and_placed(mixing, kind):
+    symptom = symptom_of(*[SOURCES] * 9, SOURCES @ mixing, *[SOURCES] * 9)
+    assert (symptom.kind, symptom.is_everywhere) == (kind, False)
+    assert symptom.text.startswith("around 9:02,")
