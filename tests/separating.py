@@ -9,13 +9,13 @@ from scenes import make_scene
 
 import bsscli
 from bsscli.options import Options
-from bsscli.pipeline import run
 from bsscli.pipeline.align import align
 from bsscli.pipeline.align.take import Take
 from bsscli.pipeline.check import notices
 from bsscli.pipeline.scan import scan
 from bsscli.pipeline.screen import screen
 from bsscli.pipeline.segment import segment
+from bsscli.pipeline.steps import run
 from bsscli.progress import ignore_progress
 from bsscli.recording import ArrayRecording
 

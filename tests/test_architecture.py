@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -13,15 +14,41 @@ def documented_layers():
     return {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
 
 
-def imports():
-    """Each part of the package, with every module that it imports, split at the dots."""
-    for path in (ROOT / "bsscli").rglob("*.py"):
-        part = path.relative_to(ROOT / "bsscli").parts[0].removesuffix(".py")
+def modules():
+    """Each module's name, split at the dots, and the names of all that it imports."""
+    paths = {
+        path.relative_to(ROOT).with_suffix("").parts: path for path in ROOT.glob("bsscli/**/*.py")
+    }
+    paths = {name[: -1 if name[-1] == "__init__" else None]: path for name, path in paths.items()}
+    for module, path in paths.items():
+        imported = set()
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
-                yield part, node.module.split(".")
+                parent = tuple(node.module.split("."))
+                children = [(*parent, alias.name) for alias in node.names]
+                imported |= {child if child in paths else parent for child in children}
             elif isinstance(node, ast.Import):
-                yield from ((part, alias.name.split(".")) for alias in node.names)
+                imported |= {tuple(alias.name.split(".")) for alias in node.names}
+        yield module, imported
+
+
+def imports():
+    """Each part of the package, with every module that it imports."""
+    return [(module[1], name) for module, names in modules() if module[1:] for name in names]
+
+
+def test_no_module_imports_itself_through_others():
+    # The package names its public classes for type checkers, and imports them on first use.
+    graph = {module: names for module, names in modules() if module[1:]}
+    assert len(list(TopologicalSorter(graph).static_order())) > len(graph)
+
+
+def test_a_step_imports_only_from_the_steps_before_it():
+    steps = ["align", "scan", "screen", "segment", "estimate", "enhance", "render", "check"]
+    order = {("bsscli", "pipeline", step): place for place, step in enumerate(steps)}
+    pairs = {(a[:3], b[:3]) for a, names in modules() for b in names}
+    between = [(order[a], order[b]) for a, b in pairs if a in order and b in order]
+    assert between and all(a >= b for a, b in between)
 
 
 def test_a_part_imports_only_from_those_below_it():

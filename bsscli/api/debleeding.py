@@ -12,9 +12,9 @@ from bsscli.dsp.views import gathered
 from bsscli.errors import InputError, python_wording
 from bsscli.methods.models.base import SourceModel
 from bsscli.options import Options
-from bsscli.pipeline import run
 from bsscli.pipeline.align.take import Take
 from bsscli.pipeline.render.twins import TrackOutcome, Twins
+from bsscli.pipeline.steps import run
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.recording import ArrayRecording
 

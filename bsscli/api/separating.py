@@ -11,9 +11,9 @@ from bsscli.api.arrays import checked_rate, checked_samples
 from bsscli.errors import InputError, python_wording
 from bsscli.methods.models.base import SourceModel
 from bsscli.options import Options
-from bsscli.pipeline import run
 from bsscli.pipeline.align.take import Take
 from bsscli.pipeline.render import Stems
+from bsscli.pipeline.steps import run
 from bsscli.recipe.method import Method
 from bsscli.recording import ArrayRecording
 

@@ -12,9 +12,9 @@ from bsscli.jobs.open_job import OpenJob
 from bsscli.jobs.record import DebleedRecord
 from bsscli.jobs.requests import DebleedRequest
 from bsscli.jobs.twin_files import Twin, distinct_names, write_twins
-from bsscli.pipeline import run
 from bsscli.pipeline.align.take import Take
 from bsscli.pipeline.render import Twins
+from bsscli.pipeline.steps import run
 from bsscli.report.files import REPORT_FILE
 
 

@@ -13,11 +13,11 @@ from bsscli.jobs.open_job import OpenJob
 from bsscli.jobs.record import RunRecord
 from bsscli.jobs.requests import SeparateRequest
 from bsscli.jobs.stem_files import stem_names, write_stems
-from bsscli.pipeline import run
 from bsscli.pipeline.align.limits import chosen_channels
 from bsscli.pipeline.align.take import Stack, Take
 from bsscli.pipeline.render.stems import Stems
 from bsscli.pipeline.segment.counting import MOST_VOICES
+from bsscli.pipeline.steps import run
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 from bsscli.report.files import REPORT_FILE, check_installed, preview_names

@@ -33,8 +33,8 @@ def fit_filters(
     """Fit filters to a finite (sample, channel) signal, whatever each channel's gain.
 
     Spare microphones' weak components are penalised until the last window. A window shorter than
-    the reverberation sees each source in several directions, just as if it moved. If the mixing really
-    `moves` during the signal, the penalty stays to the end.
+    the reverberation sees each source in several directions, just as if it moved. If the mixing
+    really `moves` during the signal, the penalty stays to the end.
     """
     stages = plan_stages(method, sample_rate, len(signal), signal.shape[1], sources)
     stft, has_spare = stages[-1].stft, signal.shape[1] > sources > 1

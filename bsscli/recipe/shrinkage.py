@@ -18,8 +18,8 @@ BAND_REACH = 5  # the decision is smoothed over this many times as many bins as 
 def blend(engine: Engine, earlier: np.ndarray, anchors: np.ndarray, reach: int) -> None:
     """Move the engine's rows back towards the `earlier` ones, which a shorter window gave.
 
-    A longer window undoes more reverberation but is estimated from fewer frames. The Cramér-Rao bound says
-    how much of the change is estimation noise, and only a change that stands out is kept.
+    A longer window undoes more reverberation but is estimated from fewer frames. The Cramér-Rao
+    bound says how much of the change is estimation noise, and only what stands out is kept.
     """
     covariance = engine.mixture.covariance
     rows = anchored_rows(engine, anchors)

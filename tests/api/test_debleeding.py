@@ -96,7 +96,7 @@ WITH_NAN = np.where(np.arange(2 * RATE)[:, None] == [-1, RATE], np.nan, NOISE)
         (NOISE.T, RATE, {}, r"pass tracks\.T"),
         (["host.wav", "guest.wav"], RATE, {}, r"tracks\[0\] must hold real numbers.*soundfile"),
         (NOISE[:800], RATE, {}, "too short.*0.1 s, and it needs 1 s"),
-        (WITH_NAN, RATE, {}, "tracks channel 1 holds NaN or infinity at 1.000 s"),
+        (WITH_NAN, RATE, {}, "tracks channel 1 holds NaN at 1.000 s"),
         (NOISE, 0, {}, "sample_rate must be"),
         (NOISE, 500_000, {}, "the limit is 384000 Hz"),
         ([NOISE, NOISE], [RATE], {}, "1 rates for 2 arrays"),

@@ -28,7 +28,7 @@ def podcast(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_work(monkeypatch):
-    monkeypatch.setattr("bsscli.jobs.debleeding.clean_take", lambda *_, **__: pytest.fail("work"))
+    monkeypatch.setattr("bsscli.jobs.debleeding.run", lambda *_, **__: pytest.fail("work"))
 
 
 def write_stamped(name, samples, start_time, depth="24", rate=RATE):

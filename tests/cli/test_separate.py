@@ -193,7 +193,7 @@ def test_paths_that_may_be_references_or_inputs_are_refused(line):
 
 
 def test_a_reference_without_the_reference_microphone_is_refused_before_the_work(monkeypatch):
-    monkeypatch.setattr(separating, "separate_recording", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr(separating, "run", lambda *_: pytest.fail("work began"))
     scene = short_scene(2, 3)
     for source in range(2):
         write_take(f"refs/{source}.wav", scene.images[:, source, :2])
@@ -202,7 +202,7 @@ def test_a_reference_without_the_reference_microphone_is_refused_before_the_work
 
 
 def test_unfit_references_are_refused_before_the_work(monkeypatch):
-    monkeypatch.setattr(separating, "separate_recording", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr(separating, "run", lambda *_: pytest.fail("work began"))
     result = separate("mix.wav", "--ref", write_take("ref.wav", SCENE.references, rate=16000))
     assert result.exit_code == 1
     assert "16000" in result.stderr
@@ -320,13 +320,13 @@ def test_an_ascii_terminal_gets_escapes_even_for_a_name_that_is_no_text():
 
 @pytest.mark.parametrize("quiet", [False, True])
 def test_off_a_terminal_only_compiling_is_announced_and_quiet_prints_nothing(monkeypatch, quiet):
-    separate_recording = separating.separate_recording
+    run = separating.run
 
     def compile_first(recording, options, on_progress):
         on_progress(COMPILING, 0, 1)
-        return run_on(recording, options, on_progress)
+        return run(recording, options, on_progress)
 
-    monkeypatch.setattr(separating, "separate_recording", compile_first)
+    monkeypatch.setattr(separating, "run", compile_first)
     result = separate("mix.wav", *["--quiet"] * quiet)
     assert result.stderr == ("" if quiet else f"{COMPILING}.\n")
     assert (result.stdout == "") == quiet

@@ -40,7 +40,7 @@ def test_stems_keep_the_timecode_and_images_the_channel_mask(format):
 
 
 def test_a_rate_that_flac_cannot_hold_is_refused_before_the_work(monkeypatch):
-    monkeypatch.setattr(separating, "separate_recording", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr(separating, "run", lambda *_: pytest.fail("work began"))
     result = separate(write_take("mix.wav", rate=96_001), "--format", "flac")
     assert result.exit_code == 1
     assert "96001 Hz. Use --format wav" in result.stderr

@@ -193,9 +193,7 @@ def test_an_input_is_never_overwritten_even_by_force(arguments):
 def test_an_unwritable_place_is_found_before_the_work(output, monkeypatch):
     if output == "locked" and os.geteuid() == 0:
         pytest.skip("root may write anywhere")
-    monkeypatch.setattr(
-        "bsscli.jobs.separating.separate_recording", lambda *_: pytest.fail("work began")
-    )
+    monkeypatch.setattr("bsscli.jobs.separating.run", lambda *_: pytest.fail("work began"))
     Path("file").touch()
     Path("locked").mkdir(0o500)
     Path("taken").mkdir()

@@ -44,7 +44,7 @@ def test_todays_record_has_every_field_of_format_1_and_the_manual_names_them():
 
 
 def test_fields_that_a_later_version_adds_are_ignored():
-    assert read_record(store({**STORED, "novelty": 1})).output == STORED["stems"]
+    assert read_record(store({**STORED, "novelty": 1})).stems == STORED["stems"]
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ def test_tracks_play_at_one_safe_gain(gain, depth):
 
 def test_a_missing_extra_is_refused_once_and_before_any_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.setattr(separating, "separate_recording", lambda *_: pytest.fail("work began"))
+    monkeypatch.setattr(separating, "run", lambda *_: pytest.fail("work began"))
     result = separate("mix.wav", write_take("two.wav"), "--report")
     assert result.exit_code == 1
     assert result.stderr.count('pip install ".[report]"') == 1

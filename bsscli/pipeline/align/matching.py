@@ -1,7 +1,7 @@
 """Where one file's sound lies in another's, to a few milliseconds.
 
-Short probes of one file's low band are correlated with the other. A probe may match in many places if the
-sound repeats, so the matches that count are the best chain that runs forward in both files.
+Short probes of one file's low band are correlated with the other's. A probe may match in many
+places if the sound repeats, so those that count are the best chain that runs forward in both files.
 """
 
 from dataclasses import dataclass

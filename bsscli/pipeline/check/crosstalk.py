@@ -5,8 +5,8 @@ narrow band of one frame, the cross-spectra of the band's two halves point the s
 sum is longer than their difference. For unrelated stems the two are about equally long,
 however much the stems overlap in time and pitch.
 
-Sound that has no steady phase, such as reverberation or a source that moves, escapes that test. But it
-makes the stems *coincide*: they fill the same points more than they do when shifted in time.
+Sound that has no steady phase, such as reverberation or a source that moves, escapes that test.
+But it makes the stems *coincide*: they fill the same points more than when shifted in time.
 """
 
 from collections.abc import Iterator

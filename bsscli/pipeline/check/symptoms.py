@@ -44,7 +44,7 @@ class Part:
 
     @classmethod
     def of(cls, stems: np.ndarray, heard: np.ndarray, seconds: float, sample_rate: int) -> "Part":
-        """From (sample, source), and (sample, microphone) where they are heard, at levels near 1."""
+        """From (sample, source), and (sample, microphone) where they are heard, near level 1."""
         # Stems add up to their one microphone. Twins are meant to leave the bleed behind.
         left_over = heard[:, 0] - stems.sum(axis=1) if heard.shape[1] == 1 else np.zeros(0)
         return cls(

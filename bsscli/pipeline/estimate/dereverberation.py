@@ -43,7 +43,7 @@ class Band(NamedTuple):
     iterations: int
 
 
-# Reverberation dies sooner at high frequencies, which also hold little of the sound but most of the bins.
+# High frequencies die away sooner, and also hold little of the sound but most of the bins.
 BANDS = (Band(2000, 48, 3), Band(4000, 24, 2), Band(8000, 16, 1))
 
 

@@ -16,6 +16,7 @@ from bsscli.pipeline.scan.levels import Frames, Levels
 from bsscli.progress import OnProgress
 
 FAINTEST = -120  # dB below a channel's mean power
+CELL_HOPS = 3  # a tenth of a second, over which even bass has no mean
 CLIPPED_LEVEL = 0.5  # of the RMS; a flat run further from the resting level is clipping
 SAMPLE_RUNS, SAMPLE_RUN = 24, 16  # that show the usual coherence, and the frames in each
 
@@ -38,7 +39,9 @@ def scan(aligned: Aligned, on_progress: OnProgress) -> Levels:
             _refuse_not_finite(aligned, int(np.isfinite(signals).all(axis=1).argmin()))
         scales = np.array([[peak_gain(signal)] for signal in signals])
         signals /= scales
-        moments = Moments.of(signals[:, : end - block.start * frames.hop], scales, frames.hop)
+        moments = Moments.of(
+            signals[:, : end - block.start * frames.hop], scales, CELL_HOPS * frames.hop
+        )
         coarse = decimated(signals.T, frames.factor)
         spectra = frames.stft.analyse_inside(coarse)
         recorded = coarse[: len(frames.samples_of(block)) // frames.factor]

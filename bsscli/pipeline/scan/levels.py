@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bsscli.dsp.spans import find_runs, merged_spans
+from bsscli.dsp.spans import find_runs
 from bsscli.dsp.stft import Stft
 from bsscli.dsp.views import Picked, decimated
 from bsscli.pipeline.scan.gains import Gains
@@ -143,7 +143,9 @@ class Levels:
         if not (is_live := power > SILENCE * power.max()).any():
             return []
         runs = find_runs(power > SILENCE * np.quantile(power[is_live], 0.9))
-        return merged_spans([self.frames.samples_of(run) for run in runs])
+        # Sound that only just touches a run's first or last frame lies in that frame's inner half.
+        inner = [range(r.start + (r.start > 0), r.stop - (r.stop < len(power))) for r in runs]
+        return [span for run in inner if (span := self.frames.samples_of(run))]
 
     @cached_property
     def _above_bass(self) -> np.ndarray:

@@ -129,7 +129,7 @@ class _Alone(_Search):
 
 
 class _Apart(_Alone):
-    """The same, far from other microphones: they may hear only reverberation, with no steady phase."""
+    """The same, far from other microphones, which may hear only the reverberation."""
 
     least_level: ClassVar = LOUD_APART
     least_excess: ClassVar = EXCESS_APART
@@ -138,7 +138,7 @@ class _Apart(_Alone):
         excess = np.where(self.level[:, part] > self.least_level, self.excess[:, part], -np.inf)
         around = slice(max(part.start - AROUND, 0), part.stop + AROUND)
         decibels = self.levels.decibels[:, excess.max(axis=1).argmax(), around]
-        # A burst may rise far higher than a sound's reverberation can, so only the top of each is compared.
+        # A burst may rise far higher than reverberation can, so only the top of each is compared.
         changes = np.maximum(decibels, decibels.max(axis=1, keepdims=True) - 3 * RISE)
         changes -= changes.mean(axis=1, keepdims=True)
         lengths = np.linalg.norm(changes, axis=1) + 1e-9

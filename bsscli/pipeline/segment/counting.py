@@ -1,8 +1,8 @@
 """How many sources a recording holds: its single-source zones, linked through time into voices.
 
 The zone that the voices so far explain least starts the next voice, which is then followed from
-segment to segment, so that a talker who walks stays one voice. Voices are compared band by band: a frame
-of vowels and one of hisses come from the same place although they share few bands.
+segment to segment, so that a talker who walks stays one voice. Voices are compared band by band:
+a frame of vowels and one of hisses come from the same place although they share few bands.
 """
 
 from collections.abc import Iterator
@@ -20,8 +20,8 @@ SEGMENTS_PER_WITNESS = 400  # a long recording needs more: it has more chances t
 MOST_VOICES = 12
 SPARE_VOICES = 2  # they are found only roughly in order of strength
 
-# Strengths, as shares of the first voice's. Reverberation makes false voices that fade away gradually,
-# so a weak voice is believed if those after it are much weaker still.
+# Strengths, as shares of the first voice's. Reverberation makes false voices that fade away
+# gradually, so a weak voice is believed if those after it are much weaker still.
 LIKELY, POSSIBLE, FAINT = 0.39, 0.33, 0.2
 DROP, CLEAR_DROP = 3, 5
 WEAKEST_FIRST = 0.05  # a first voice that is weaker is noise, and no measure for the others

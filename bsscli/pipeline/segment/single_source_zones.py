@@ -110,7 +110,7 @@ def _agreeing_frames(frames: np.ndarray, per_segment: int) -> np.ndarray:
 
 
 def _whitened(features: np.ndarray, diffuse: np.ndarray) -> np.ndarray:
-    """As microphones would hear them that shared no reverberation or noise. Each keeps its trace."""
+    """As microphones would hear them that shared no diffuse sound. Each keeps its trace."""
     identity = _identity(diffuse)
     diffuse = diffuse * (identity.sum() / (_trace(diffuse) + 1e-20))
     whitener = np.moveaxis(

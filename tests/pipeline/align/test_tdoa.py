@@ -21,11 +21,12 @@ def test_an_offset_costs_under_a_decibel(offset):
     assert f"ms {'behind' if offset > 0 else 'ahead of'} channel 0" in result.notices[0]
 
 
-def test_where_a_channel_has_run_out_the_stems_share_the_sound():
+def test_where_a_channel_has_run_out_each_stem_gets_its_usual_share():
     mixture = offset_by(scene().mixture, 8000)
     stems = separate(mixture).sources
     assert_close(stems.sum(axis=1), mixture[:, 0])
-    assert_close(stems[-4000:, 0], mixture[-4000:, 0] / 2)
+    ends = scene().references[-7000:]
+    assert sdr(stems[-7000:], ends) > sdr(mixture[-7000:, :1] / 2, ends)
     assert sdr(stems[:-8000], scene().references[:-8000]) > 10
 
 
