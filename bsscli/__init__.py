@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 from bsscli.errors import BsscliError, InputError, MissingExtraError, OptionError, OutputError
 
 if TYPE_CHECKING:
-    from bsscli.api.debleeding import Debleeding, debleed
-    from bsscli.api.separating import Separation, separate
+    from bsscli.api import Debleeding, Separation, debleed, separate
     from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
     from bsscli.methods.models.base import SourceModel
     from bsscli.pipeline.render.twins import TrackOutcome
@@ -35,24 +34,18 @@ __all__ = [
 
 # Imported on first use, so that `bsscli --help` does not wait for the numerical libraries.
 _LAZY_MODULES = {
-    "Separation": "bsscli.api.separating",
-    "separate": "bsscli.api.separating",
-    "Debleeding": "bsscli.api.debleeding",
-    "debleed": "bsscli.api.debleeding",
-    "TrackOutcome": "bsscli.pipeline.render.twins",
-    "SpectraSeparation": "bsscli.spectra",
-    "separate_spectra": "bsscli.spectra",
-    "SourceModel": "bsscli.methods.models.base",
-    "Scores": "bsscli.evaluation.arrays",
-    "SourceScore": "bsscli.evaluation.arrays",
-    "evaluate": "bsscli.evaluation.arrays",
+    "bsscli.api": ("Debleeding", "Separation", "TrackOutcome", "debleed", "separate"),
+    "bsscli.evaluation.arrays": ("Scores", "SourceScore", "evaluate"),
+    "bsscli.methods.models.base": ("SourceModel",),
+    "bsscli.spectra": ("SpectraSeparation", "separate_spectra"),
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in _LAZY_MODULES:
-        raise AttributeError(f"module 'bsscli' has no attribute {name!r}")
-    return getattr(import_module(_LAZY_MODULES[name]), name)
+    for module, names in _LAZY_MODULES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'bsscli' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -25,6 +25,10 @@ def quoted(word: str) -> str:
     return '"{}"'.format(re.sub(r"(\\+)$", r"\1\1", word))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def _is_control(char: str) -> bool:
     return (
         unicodedata.category(char) in {"Cc", "Zl", "Zp"}

@@ -11,6 +11,7 @@ import pytest
 from takes import contents, listing, read_stems, separate, write_take
 
 from bsscli import OutputError, startup, text
+from bsscli.audio.refusals import conversion_advice
 from bsscli.cli.app import main
 from bsscli.staging import workspace
 
@@ -132,3 +133,8 @@ def test_a_name_is_quoted_for_the_shell(word, for_windows, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", "win32")
         assert text.quoted(word) == for_windows
+
+
+def test_a_suggested_command_has_the_quotes_that_cmd_takes(monkeypatch):
+    monkeypatch.setattr(text, "sys", SimpleNamespace(platform="win32"))
+    assert '-i "my take.xyz" ' in conversion_advice("my take.xyz")

@@ -1,11 +1,11 @@
 """Why a file cannot be read, and what to do about it."""
 
 import re
-import shlex
 from pathlib import Path
 
 from bsscli.audio.raw import Readable, is_stream, label, read_at
 from bsscli.errors import InputError
+from bsscli.text import quoted
 
 _HEADERLESS_SUFFIXES = (".raw", ".pcm")
 
@@ -53,4 +53,4 @@ def _conversion(name: str) -> str:
 def _argument(path: Path) -> str:
     """ffmpeg takes a leading dash for an option, and a word before a colon for a protocol."""
     is_ambiguous = not path.is_absolute() and re.match(r"-|.*:", str(path))
-    return shlex.quote(f"./{path}" if is_ambiguous else str(path))
+    return quoted(f"./{path}" if is_ambiguous else str(path))

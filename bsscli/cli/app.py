@@ -12,13 +12,8 @@ from typer.core import TyperCommand
 
 from bsscli import __version__
 from bsscli.cli import algorithms, compare, debleed, evaluate, separate, simulate
-from bsscli.cli.console import (
-    FAILED,
-    INTERRUPTED,
-    WRONG_USAGE,
-    escape_what_cannot_be_encoded,
-    print_error,
-)
+from bsscli.cli.console import FAILED, INTERRUPTED, WRONG_USAGE, print_error
+from bsscli.cli.spreading import CautiousSpreadingCommand, SpreadingCommand
 from bsscli.errors import BsscliError, OptionError
 from bsscli.startup import command_line, tune_process
 
@@ -71,11 +66,11 @@ def _register(
     app.command(epilog=examples, cls=parser)(guarded)
 
 
-_register(separate.separate, separate.EXAMPLES, separate.SeparateCommand)
+_register(separate.separate, separate.EXAMPLES, CautiousSpreadingCommand)
 _register(debleed.debleed, debleed.EXAMPLES)
-_register(evaluate.evaluate, evaluate.EXAMPLES, evaluate.EvaluateCommand)
-_register(compare.compare, compare.EXAMPLES, compare.CompareCommand)
-_register(simulate.simulate, simulate.EXAMPLES, simulate.SimulateCommand)
+_register(evaluate.evaluate, evaluate.EXAMPLES, SpreadingCommand)
+_register(compare.compare, compare.EXAMPLES, CautiousSpreadingCommand)
+_register(simulate.simulate, simulate.EXAMPLES, SpreadingCommand)
 _register(algorithms.algorithms, algorithms.EXAMPLES)
 
 
@@ -92,7 +87,9 @@ def _tidy_help(command: Any) -> None:
 
 def main() -> None:
     tune_process()
-    escape_what_cannot_be_encoded()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # or a character could crash an ASCII-only terminal
+            stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that we tidy up
     program = typer.main.get_command(app)
     _tidy_help(program)

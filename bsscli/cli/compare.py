@@ -17,7 +17,6 @@ from bsscli.cli.console import (
     print_result,
     print_status,
 )
-from bsscli.cli.spreading import CautiousSpreadingCommand
 from bsscli.errors import OptionError, OutputError
 from bsscli.methods.catalogue import ALGORITHMS
 from bsscli.recipe.method import Method
@@ -40,14 +39,12 @@ bsscli compare mix.wav --ref refs/
 REPORT_FILE = "comparison.html"
 SHARED_STAGES = "Under --preset auto the algorithms share most stages, and end close together."
 
-_INPUTS = typer.Argument(
-    metavar="INPUT",
-    help=f"Corpora laid out as {scores.CORPORA}; folders that [bold]simulate[/] wrote; or one "
-    "mixture.",
-    show_default=False,
+_INPUTS = flag.argument(
+    "INPUT",
+    f"Corpora laid out as {scores.CORPORA}; folders that [bold]simulate[/] wrote; or one mixture.",
 )
 _REFERENCES = typer.Option("--ref", metavar="PATH...", help="The true sources of one mixture.")
-_ALGOS = flag.option_group("Method")(
+_ALGOS = flag.method_option(
     "--algo",
     "NAME",
     "Repeatable; the others are held against the first. NAME:SETTING=VALUE gives one of them its "
@@ -55,14 +52,10 @@ _ALGOS = flag.option_group("Method")(
     ALGORITHMS,
     show_default="all",
 )
-_OUTPUT = scores.output_option(
+_OUTPUT = flag.output_option(
     "--output -o", "DIR", "Stems go to DIR/<algo>/<mixture>/.", readable=False
 )
-_REPORT = scores.output_option("--report", None, f"Also draw it, in DIR/{REPORT_FILE}.")
-
-
-class CompareCommand(CautiousSpreadingCommand):
-    spread_option = "--ref"
+_REPORT = flag.output_option("--report", None, f"Also draw it, in DIR/{REPORT_FILE}.")
 
 
 def compare(
@@ -167,9 +160,9 @@ def _carry_out(
 
     for error in dict.fromkeys(trial.error for trial in comparison.trials if trial.error):
         print_error(error)
-    if not comparison.jobs:
+    if not (jobs := comparison.jobs):
         return
-    display = ProgressDisplay(len(comparison.jobs), quiet=quiet)
+    display = ProgressDisplay(len(jobs), quiet=quiet)
 
     def label(job: Job) -> str:
         trial = comparison.trial_of(job)
@@ -182,17 +175,9 @@ def _carry_out(
             with display.paused():
                 print_error(f"{trial.algo}: {trial.error}")
 
-    executor = choose_executor(comparison.jobs, processes, scheduler)
-    display.start()
-    try:
-        run_batch(
-            comparison.jobs,
-            executor,
-            on_outcome,
-            lambda job, *step: display.update(label(job), *step),
-        )
-    finally:
-        display.stop()
+    executor = choose_executor(jobs, processes, scheduler)
+    with display.shown():
+        run_batch(jobs, executor, on_outcome, lambda job, *step: display.update(label(job), *step))
 
 
 def _print_results(

@@ -1,7 +1,6 @@
 """The terminal: results to stdout, everything else to stderr, and users' text kept as text."""
 
 import json
-import sys
 from collections.abc import Mapping
 
 from rich.console import Console, RenderableType
@@ -50,10 +49,3 @@ def print_error(text: str) -> None:
 def _print_labelled(label: Text, text: str) -> None:
     lines = Text("\n").join(plain(line) for line in text.split("\n"))
     stderr.print(Text.assemble(label, lines), soft_wrap=True)
-
-
-def escape_what_cannot_be_encoded() -> None:
-    """Keep an ASCII-only terminal from turning a character into a crash."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")

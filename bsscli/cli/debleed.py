@@ -7,11 +7,12 @@ import typer
 
 from bsscli.audio.encoding import DEPTHS, FORMATS, Encoding
 from bsscli.cli import flags as flag
+from bsscli.cli.flags import method_option, output_option
 from bsscli.errors import OptionError
 from bsscli.methods.catalogue import ALGORITHMS
 from bsscli.options import MAX_STRENGTH, Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method
-from bsscli.report.files import check_installed
+from bsscli.report import check_installed
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -26,11 +27,7 @@ bsscli debleed band.wav --channels 1-4
 
 Inputs = Annotated[
     list[str],
-    typer.Argument(
-        metavar="INPUT",
-        help="The files of one take, or their folder. Each channel is a track.",
-        show_default=False,
-    ),
+    flag.argument("INPUT", "The files of one take, or their folder. Each channel is a track."),
 ]
 
 _cleaning = flag.option_group("Cleaning")
@@ -54,25 +51,25 @@ Channels = Annotated[
     ),
 ]
 
-_method = flag.option_group("Method")
-Algo = Annotated[str, _method("--algo", "NAME", f"{', '.join(ALGORITHMS)}.", ALGORITHMS)]
+Algo = Annotated[str, method_option("--algo", "NAME", f"{', '.join(ALGORITHMS)}.", ALGORITHMS)]
 
-_output = flag.option_group("Output")
 Output = Annotated[
-    Path, _output("--output -o", "DIR", "Files go to DIR/<take's name>/.", readable=False)
+    Path, output_option("--output -o", "DIR", "Files go to DIR/<take's name>/.", readable=False)
 ]
 Sync = Annotated[
-    bool, _output("--sync", None, "Give all files the first one's start, rate and length.")
+    bool, output_option("--sync", None, "Give all files the first one's start, rate and length.")
 ]
 Format = Annotated[
-    str | None, _output("--format", "NAME", "wav or flac.", FORMATS, show_default="each input's")
+    str | None,
+    output_option("--format", "NAME", "wav or flac.", FORMATS, show_default="each input's"),
 ]
 Depth = Annotated[
-    str | None, _output("--depth", "BITS", "16, 24 or float.", DEPTHS, show_default="each input's")
+    str | None,
+    output_option("--depth", "BITS", "16, 24 or float.", DEPTHS, show_default="each input's"),
 ]
-Json = Annotated[bool, _output("--json", None, "Print run.json as one line.")]
-Quiet = Annotated[bool, _output("--quiet -q", None, "Print only errors and JSON.")]
-Force = Annotated[bool, _output("--force", None, "Replace another take's result.")]
+Json = Annotated[bool, output_option("--json", None, "Print run.json as one line.")]
+Quiet = Annotated[bool, output_option("--quiet -q", None, "Print only errors and JSON.")]
+Force = Annotated[bool, output_option("--force", None, "Replace another take's result.")]
 
 
 def debleed(
@@ -111,11 +108,9 @@ def debleed(
         check_installed()
 
     from bsscli.cli.outcomes import OutcomePrinter
-    from bsscli.jobs.batch import run_batch
-    from bsscli.jobs.executors.base import Inline
-    from bsscli.jobs.job import Job
+    from bsscli.jobs.batch import Inline
+    from bsscli.jobs.job import DebleedRequest, Job
     from bsscli.jobs.planning import Plan, find_inputs, take_name
-    from bsscli.jobs.requests import DebleedRequest
 
     found = find_inputs(inputs)
     if found.has_repeats:
@@ -125,6 +120,4 @@ def debleed(
     )
     job = Job(tuple(found.files), output / take_name(inputs, found.files), request)
     plan = Plan([job], found.notices)
-    with OutcomePrinter(plan, as_json=as_json, quiet=quiet) as printer:
-        run_batch(plan.jobs, Inline(), printer.show_outcome, printer.show_progress)
-    raise typer.Exit(printer.exit_code)
+    raise typer.Exit(OutcomePrinter(plan, as_json=as_json, quiet=quiet).run(Inline()))

@@ -10,8 +10,7 @@ import typer
 
 from bsscli.cli import scores
 from bsscli.cli.console import FAILED, print_error, print_json, print_notice, print_result
-from bsscli.cli.flags import option_group
-from bsscli.cli.spreading import SpreadingCommand
+from bsscli.cli.flags import argument, option_group
 from bsscli.errors import InputError, OptionError
 from bsscli.evaluation.scores import METRICS, Scores, corpus_record, find_metric
 
@@ -29,10 +28,8 @@ bsscli evaluate stems.wav --ref sources.wav --csv > scores.csv
 bsscli evaluate separated/silrma --ref corpus/
 """
 
-_ESTIMATES = typer.Argument(
-    metavar="ESTIMATE",
-    help="The stems: files, a folder, or one file with a stem per channel.",
-    show_default=False,
+_ESTIMATES = argument(
+    "ESTIMATE", "The stems: files, a folder, or one file with a stem per channel."
 )
 _scoring = option_group("Scoring")
 _REFERENCES = _scoring(
@@ -53,10 +50,6 @@ _METRIC = _scoring(
 _REF_MIC = _scoring(
     "--ref-mic", "N", "The channel to score, of the mixture and of multichannel sources.", min=1
 )
-
-
-class EvaluateCommand(SpreadingCommand):
-    spread_option = "--ref"
 
 
 def evaluate(

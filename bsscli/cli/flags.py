@@ -27,19 +27,18 @@ def option_group(title: str) -> Any:
     return option
 
 
+def argument(name: str, help: str) -> Any:
+    return typer.Argument(metavar=name, help=help, show_default=False)
+
+
 Inputs = Annotated[
-    list[str],
-    typer.Argument(
-        metavar="INPUT",
-        help="Audio files, folders of them, or - for standard input.",
-        show_default=False,
-    ),
+    list[str], argument("INPUT", "Audio files, folders of them, or - for standard input.")
 ]
 
-_method = option_group("Method")
+method_option = option_group("Method")
 Algo = Annotated[
     str,
-    _method(
+    method_option(
         "--algo",
         "NAME",
         f"{', '.join(ALGORITHMS)}. To compare them, use [bold]bsscli compare[/] or --preset paper.",
@@ -48,7 +47,7 @@ Algo = Annotated[
 ]
 Preset = Annotated[
     str,
-    _method(
+    method_option(
         "--preset",
         "NAME",
         "[bold]auto[/]: the best recipe we know. [bold]paper[/]: one stage with the paper's "
@@ -58,13 +57,13 @@ Preset = Annotated[
 ]
 Params = Annotated[
     list[str] | None,
-    _method(
+    method_option(
         "--param",
         "NAME=VALUE",
         "A setting of the algorithm; repeatable. [bold]bsscli algorithms[/] lists them.",
     ),
 ]
-Seed = Annotated[int, _method("--seed", "N", "Of the random start.")]
+Seed = Annotated[int, method_option("--seed", "N", "Of the random start.")]
 
 _override = option_group("Overriding the preset")
 Window = Annotated[
@@ -117,12 +116,12 @@ Denoise = Annotated[
     bool,
     _cleaning("--denoise", None, "Also suppress noise, and what is left of the other sources."),
 ]
-Dereverb = Annotated[bool, _cleaning("--dereverb", None, "Also remove late echo.")]
+Dereverb = Annotated[bool, _cleaning("--dereverb", None, "Also remove late reverberation.")]
 
-_output = option_group("Output")
+output_option = option_group("Output")
 Output = Annotated[
     Path | None,
-    _output(
+    output_option(
         "--output -o",
         "DIR",
         "Stems go to DIR/<input's name>/.",
@@ -130,24 +129,28 @@ Output = Annotated[
         readable=False,
     ),
 ]
-Format = Annotated[str, _output("--format", "NAME", "wav or flac.", FORMATS)]
+Format = Annotated[str, output_option("--format", "NAME", "wav or flac.", FORMATS)]
 Depth = Annotated[
     str | None,
-    _output("--depth", "BITS", "16, 24 or float.", DEPTHS, show_default="float; 24 for flac"),
+    output_option("--depth", "BITS", "16, 24 or float.", DEPTHS, show_default="float; 24 for flac"),
 ]
-Images = Annotated[bool, _output("--images", None, "Write each source as all microphones hear it.")]
+Images = Annotated[
+    bool, output_option("--images", None, "Write each source as all microphones hear it.")
+]
 References = Annotated[
     list[Path] | None,
-    _output(
+    output_option(
         "--ref",
         "PATH",
         "The true sources, as files or a folder; repeatable. Adds SDR, SIR and SAR.",
         readable=False,
     ),
 ]
-Report = Annotated[bool, _output("--report", None, "Also write report.html, to see and hear it.")]
-Json = Annotated[bool, _output("--json", None, "Print each input's run.json as one line.")]
-Quiet = Annotated[bool, _output("--quiet -q", None, "Print only errors, scores and JSON.")]
+Report = Annotated[
+    bool, output_option("--report", None, "Also write report.html, to see and hear it.")
+]
+Json = Annotated[bool, output_option("--json", None, "Print each input's run.json as one line.")]
+Quiet = Annotated[bool, output_option("--quiet -q", None, "Print only errors, scores and JSON.")]
 
 _batch = option_group("Batches")
 Jobs = Annotated[int, _batch("--jobs -j", "N", "Inputs to separate at once.")]

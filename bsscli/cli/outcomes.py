@@ -14,10 +14,12 @@ from bsscli.cli.console import (
 )
 from bsscli.cli.progress import ProgressDisplay
 from bsscli.cli.scores import score_table
-from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.batch import Executor, run_batch
+from bsscli.jobs.job import Outcome
 from bsscli.jobs.planning import Plan
 from bsscli.jobs.record import DebleedRecord, RunRecord, failure_record
 from bsscli.report.wording import describe_clock, describe_track, track_title
+from bsscli.text import counted
 
 _MOST_FAILURES_LISTED = 10
 
@@ -30,29 +32,23 @@ class OutcomePrinter:
         self._separated = self._skipped = 0
         self._failures: list[Outcome] = []
 
-    def __enter__(self) -> "OutcomePrinter":
+    def run(self, executor: Executor) -> int:
+        """Carries out the plan, and returns the exit code."""
+        jobs, bars = self._plan.jobs, self._progress
         for notice in self._plan.notices:
             self._notice(notice)
-        self._progress.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._progress.stop()
-        has_begun = self._separated or self._skipped or self._failures
-        if len(self._plan.jobs) > 1 and has_begun and (self._failures or not self._quiet):
-            self._show_summary()
-
-    @property
-    def exit_code(self) -> int:
-        """An option that suits none of the inputs is wrong usage."""
-        if sum(failure.is_wrong_usage for failure in self._failures) == len(self._plan.jobs):
-            return WRONG_USAGE
+        try:
+            with bars.shown():
+                run_batch(jobs, executor, self._show, lambda job, *at: bars.update(job.name, *at))
+        finally:
+            has_begun = self._separated or self._skipped or self._failures
+            if len(jobs) > 1 and has_begun and (self._failures or not self._quiet):
+                self._show_summary()
+        if sum(failure.is_wrong_usage for failure in self._failures) == len(jobs):
+            return WRONG_USAGE  # an option that suits none of the inputs
         return FAILED if self._failures else 0
 
-    def show_progress(self, job: Job, stage: str, done: int, total: int) -> None:
-        self._progress.update(job.name, stage, done, total)
-
-    def show_outcome(self, outcome: Outcome) -> None:
+    def _show(self, outcome: Outcome) -> None:
         self._progress.finish(outcome.job.name)
         with self._progress.paused():
             for notice in outcome.notices:
@@ -71,9 +67,9 @@ class OutcomePrinter:
         if self._as_json:
             print_json(record.to_dict())
             return
-        job, count = outcome.job, len(record.stems)
+        job = outcome.job
         noun = "file" if isinstance(record, DebleedRecord) else "stem"
-        stems = f"{count} {noun}{'s' * (count != 1)} in {record.seconds:.1f} s"
+        stems = f"{counted(len(record.stems), noun)} in {record.seconds:.1f} s"
         detail = "skipped, done before" if outcome.skipped else stems
         scores = record.scores if job.request.references else None
         if not self._quiet or (scores and len(self._plan.jobs) > 1):

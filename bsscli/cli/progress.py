@@ -19,7 +19,7 @@ from rich.table import Column
 from rich.text import Text
 
 from bsscli.cli.console import plain, print_status, stderr
-from bsscli.jobs.executors.cluster import NO_WORKERS
+from bsscli.jobs.cluster import NO_WORKERS
 from bsscli.progress import COMPILING, OnProgress
 from bsscli.staging.workspace import WAITING
 
@@ -72,19 +72,27 @@ class ProgressDisplay:
         self._bars.advance(self._batch)
 
     @contextmanager
+    def shown(self) -> Iterator["ProgressDisplay"]:
+        self._show()
+        try:
+            yield self
+        finally:
+            self._hide()
+
+    @contextmanager
     def paused(self) -> Iterator[None]:
         """Take the bars off the screen while something is written to stdout."""
-        self.stop()
+        self._hide()
         yield
-        self.start()
+        self._show()
 
-    def start(self) -> None:
+    def _show(self) -> None:
         # A new Live each time: one that is started again erases lines printed in between.
         if self._is_shown:
             self._live = Live(self._bars, console=stderr, transient=True, redirect_stdout=False)
             self._live.start(refresh=True)
 
-    def stop(self) -> None:
+    def _hide(self) -> None:
         if self._live:
             self._live.stop()
 
@@ -92,12 +100,8 @@ class ProgressDisplay:
 @contextmanager
 def showing_progress(subject: Path) -> Iterator[OnProgress]:
     """For a command that does one job."""
-    display = ProgressDisplay()
-    display.start()
-    try:
+    with ProgressDisplay().shown() as display:
         yield partial(display.update, str(subject))
-    finally:
-        display.stop()
 
 
 class _FieldColumn(ProgressColumn):

@@ -9,7 +9,7 @@ from rich import box
 from rich.table import Table
 
 from bsscli.cli.console import plain
-from bsscli.cli.flags import option_group
+from bsscli.cli.flags import option_group, output_option
 from bsscli.errors import OptionError
 from bsscli.evaluation.cells import score_cells
 
@@ -22,7 +22,6 @@ MixKind = Annotated[str | None, _corpus("--mix-kind", "NAME", "Mixtures, such as
 RefKind = Annotated[str | None, _corpus("--ref-kind", "NAME", "References, such as anechoic.")]
 NEEDS_CORPUS = "--split, --mix-kind and --ref-kind choose within a corpus. Leave them out here."
 
-output_option = option_group("Output")
 Json = Annotated[bool, output_option("--json", None, "Print one line of JSON.")]
 Csv = Annotated[bool, output_option("--csv", None, "Print CSV, a row for each source's scores.")]
 

@@ -6,10 +6,9 @@ import typer
 
 from bsscli.audio.encoding import Encoding
 from bsscli.cli import flags as flag
-from bsscli.cli.spreading import CautiousSpreadingCommand
 from bsscli.options import Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method
-from bsscli.report.files import check_installed
+from bsscli.report import check_installed
 
 EXAMPLES = """[bold]Examples[/]
 
@@ -21,10 +20,6 @@ bsscli separate left.wav right.wav --stack --format flac
 
 bsscli separate takes/ -o stems --jobs 2 --skip-existing
 """
-
-
-class SeparateCommand(CautiousSpreadingCommand):
-    spread_option = "--ref"
 
 
 def separate(
@@ -97,9 +92,9 @@ def separate(
         check_installed()
 
     from bsscli.cli.outcomes import OutcomePrinter
-    from bsscli.jobs.batch import choose_executor, run_batch
+    from bsscli.jobs.batch import choose_executor
+    from bsscli.jobs.job import SeparateRequest
     from bsscli.jobs.planning import plan_jobs
-    from bsscli.jobs.requests import SeparateRequest
 
     request = SeparateRequest(
         options=options,
@@ -119,6 +114,4 @@ def separate(
             "Under --preset auto all algorithms end close together. To compare them, use "
             "bsscli compare or --preset paper."
         )
-    with OutcomePrinter(plan, as_json=as_json, quiet=quiet) as printer:
-        run_batch(plan.jobs, executor, printer.show_outcome, printer.show_progress)
-    raise typer.Exit(printer.exit_code)
+    raise typer.Exit(OutcomePrinter(plan, as_json=as_json, quiet=quiet).run(executor))

@@ -7,8 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from bsscli.cli.console import plain, print_notice, print_result
-from bsscli.cli.flags import option_group
-from bsscli.cli.spreading import SpreadingCommand
+from bsscli.cli.flags import output_option
 from bsscli.errors import OptionError
 from bsscli.simulation import request
 
@@ -25,10 +24,6 @@ bsscli separate scene/mix.wav --ref scene/refs
 ROOM, MIXTURE = "Room", "Mixture"
 
 
-class SimulateCommand(SpreadingCommand):
-    spread_option = "--rir"
-
-
 def _option(flag: str, metavar: str, panel: str, text: str, default: object = None) -> Any:
     """An option whose default is shown but not filled in, so that we know it was left out."""
     shown = text if default is None else f"{text} [dim]\\[default: {default}][/]"
@@ -37,7 +32,7 @@ def _option(flag: str, metavar: str, panel: str, text: str, default: object = No
 
 _SIZE_TEXT = "x".join(f"{side:g}" for side in request.DEFAULT_SIZE)
 _ROOM = _option("--room", "WxDxH", ROOM, "Width, depth and height in metres.", _SIZE_TEXT)
-_T60 = _option("--t60", "SECONDS", ROOM, "Reverberation time; 0 for no echo.", request.DEFAULT_T60)
+_T60 = _option("--t60", "SECONDS", ROOM, "Reverberation time; 0 for none.", request.DEFAULT_T60)
 _MICS = _option("--mics", "N", ROOM, "Microphones, in a line.", "one for each source")
 _SPACING = _option("--spacing", "METRES", ROOM, "Between microphones.", request.DEFAULT_SPACING)
 _ANGLES = _option(
@@ -60,9 +55,8 @@ _RIR = _option(
 _LEVELS = _option("--levels", "A,B,...", MIXTURE, "Each source's level in dB.", "equal")
 _SNR = _option("--snr", "DB", MIXTURE, "Add white noise this far below the mixture.", "no noise")
 _DURATION = _option("--duration", "SECONDS", MIXTURE, "Use only the start of the sources.", "all")
-_output = option_group("Output")
-_FOLDER = _output("--output -o", "DIR", "The scene's folder.")
-_IMAGES = _output(
+_FOLDER = output_option("--output -o", "DIR", "The scene's folder.")
+_IMAGES = output_option(
     "--images", None, "Write each reference as all microphones hear it, not only the first."
 )
 _SOURCES = typer.Argument(metavar="SOURCE", help="Dry recordings, one for each source.")
@@ -83,7 +77,7 @@ def simulate(
     duration: Annotated[float | None, _DURATION] = None,
     seed: Annotated[int, _option("--seed", "N", MIXTURE, "For the angles and the noise.")] = 0,
     images: Annotated[bool, _IMAGES] = False,
-    force: Annotated[bool, _output("--force", None, "Replace a scene in DIR.")] = False,
+    force: Annotated[bool, output_option("--force", None, "Replace a scene in DIR.")] = False,
 ) -> None:
     """Mix dry recordings in a room, to test separation on known sources.
 

@@ -2,15 +2,19 @@
 
 import os
 from itertools import takewhile
-from typing import Any, ClassVar
+from typing import Any
 
 from typer.core import TyperCommand
+
+_SPREAD = ("--ref", "--rir")  # a command has one of them
 
 
 class SpreadingCommand(TyperCommand):
     """Reads `x --ref a b` as `x --ref a --ref b`, where `b` would otherwise join `x` unnoticed."""
 
-    spread_option: ClassVar[str]
+    @property
+    def spread_option(self) -> str:
+        return next(name for param in self.params for name in param.opts if name in _SPREAD)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         return super().parse_args(ctx, self._spread(args))

@@ -3,15 +3,31 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from bsscli.audio.raw import is_stream
 from bsscli.errors import OptionError
-from bsscli.jobs.executors.base import Executor, Inline, OnJobProgress
-from bsscli.jobs.executors.cluster import Cluster
-from bsscli.jobs.executors.processes import Processes
-from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.cluster import Cluster
+from bsscli.jobs.job import Job, OnJobProgress, Outcome, Outcomes
+from bsscli.jobs.processes import Processes
+from bsscli.jobs.running import run_job
+from bsscli.kernels.threads import available_threads
 from bsscli.staging.workspace import tidied
+
+
+class Inline:
+    """Jobs carried out one after another, in this process and on all its threads."""
+
+    def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
+        from bsscli.kernels.ahead import compiling_ahead  # numba is slow to import
+
+        with compiling_ahead():
+            for job in jobs:
+                yield run_job(job, available_threads(), partial(on_progress, job))
+
+
+Executor = Inline | Processes | Cluster
 
 
 def choose_executor(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Executor:

@@ -10,9 +10,8 @@ from bsscli.errors import BsscliError
 from bsscli.evaluation.corpus import Example
 from bsscli.evaluation.files import count_sources, source_files
 from bsscli.evaluation.summary import Trial
-from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.job import Job, Outcome, SeparateRequest
 from bsscli.jobs.record import RECORD_FILE, read_record
-from bsscli.jobs.requests import SeparateRequest
 from bsscli.options import Options
 from bsscli.recipe.method import Method
 

@@ -8,14 +8,15 @@ from typing import Any, cast
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.reading import AudioFile
 from bsscli.errors import OptionError
+from bsscli.jobs.job import DebleedRequest
+from bsscli.jobs.naming import distinct_names
 from bsscli.jobs.open_job import OpenJob
+from bsscli.jobs.output_files import Twin, write_twins
 from bsscli.jobs.record import DebleedRecord
-from bsscli.jobs.requests import DebleedRequest
-from bsscli.jobs.twin_files import Twin, distinct_names, write_twins
 from bsscli.pipeline.align.take import Take
 from bsscli.pipeline.render import Twins
 from bsscli.pipeline.steps import run
-from bsscli.report.files import REPORT_FILE
+from bsscli.report import REPORT_FILE
 
 
 def debleed_job(open_job: OpenJob[DebleedRequest]) -> DebleedRecord:

@@ -8,7 +8,7 @@ from typing import Any
 from bsscli.errors import OutputError
 from bsscli.jobs.job import Job
 from bsscli.jobs.record import RunRecord, read_record
-from bsscli.report.files import REPORT_FILE
+from bsscli.report import REPORT_FILE
 
 InputFiles = list[dict[str, Any]]  # as in RunRecord.input_files
 

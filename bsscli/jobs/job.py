@@ -1,12 +1,15 @@
-"""A unit of work and what came of it. Both travel between processes, so both are plain data."""
+"""What is asked, of which inputs, and what came of it: plain data, which goes between processes."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
+from bsscli.audio.encoding import Encoding
 from bsscli.audio.raw import label
-from bsscli.jobs.record import RunRecord
+from bsscli.jobs.record import RunRecord, as_json
+from bsscli.options import Options
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +25,57 @@ class Request(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The options that shape the result, as they were typed: None where left to us."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeparateRequest(Request):
+    command = "separate"
+    options: Options = field(default_factory=Options)
+    encoding: Encoding = field(default_factory=Encoding)
+    join: bool = False  # several inputs follow one another, rather than being stacked
+
+    def describe(self) -> dict[str, Any]:
+        options = self.options
+        channels, ref_mic, first = options.channels, options.ref_mic, options.count_from
+        method = {**vars(options.method), "params": dict(options.method.params)}
+        return as_json(
+            {
+                **method,
+                "sources": "auto" if options.count_sources else options.sources,
+                "channels": channels and [channel + first for channel in channels],
+                "ref_mic": None if ref_mic is None else ref_mic + first,
+                "join": self.join,
+                "images": options.images,
+                "motion": options.motion,
+                "denoise": options.denoise,
+                "dereverb": options.dereverb,
+                **asdict(self.encoding),
+            }
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DebleedRequest(Request):
+    command = "debleed"
+    options: Options = field(default_factory=lambda: Options(debleed=True))
+    format: str | None = None  # None: each input's own
+    depth: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        options, method = self.options, self.options.method
+        return as_json(
+            {
+                "algo": method.name,
+                "params": dict(method.params),
+                "seed": method.seed,
+                "strength": options.strength,
+                "channels": options.channels and [c + options.count_from for c in options.channels],
+                "sync": options.sync,
+                "denoise": options.denoise,
+                "format": self.format,
+                "depth": self.depth,
+            }
+        )
 
 
 RequestType = TypeVar("RequestType", bound=Request)
@@ -67,3 +121,9 @@ class Outcome:
     @classmethod
     def failure(cls, job: Job, cause: str, *, is_wrong_usage: bool = False) -> "Outcome":
         return cls(job, error=job.about(cause), is_wrong_usage=is_wrong_usage)
+
+
+# An `OnProgress` that is first told which job is speaking.
+OnJobProgress = Callable[[Job, str, int, int], None]
+# What an executor gives: one for each job, as they finish. Closing the generator stops the work.
+Outcomes = Generator[Outcome, None, None]

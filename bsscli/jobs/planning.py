@@ -1,10 +1,8 @@
 """From the names on the command line to jobs, each with a result folder of its own."""
 
 import os
-import re
-import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -13,6 +11,7 @@ from bsscli.audio.raw import STDIN
 from bsscli.audio.reading import find_audio_files, list_folder
 from bsscli.errors import InputError, OptionError
 from bsscli.jobs.job import Job, Request
+from bsscli.jobs.naming import absolute, folder_names
 from bsscli.jobs.record import RECORD_FILE, read_record
 
 _MOST_NAMED = 5  # of the files that a folder's notice says were skipped
@@ -88,7 +87,7 @@ def find_inputs(names: Sequence[str], recursive: bool = False) -> Inputs:
 def take_name(names: Sequence[str], files: Sequence[str]) -> PurePath:
     """For files that are one recording: their folder's name, or else the first file's."""
     if len(names) == 1 and _is_folder(names[0]):
-        return PurePath(_absolute(names[0]).name or "_")
+        return PurePath(absolute(names[0]).name or "_")
     return folder_names(files[:1], {})[0]
 
 
@@ -142,7 +141,7 @@ def _why_empty(name: str, skipped: Sequence[Path]) -> str:
 def _without_repeats(inputs: Iterable[str]) -> list[str]:
     first_names: dict[PurePath, str] = {}
     for name in inputs:
-        first_names.setdefault(_absolute(name), name)
+        first_names.setdefault(absolute(name), name)
     return list(first_names.values())
 
 
@@ -154,71 +153,9 @@ def _by_folder(files: Iterable[str]) -> dict[str, set[str]]:
     """File names by their real folder. A link counts where it lies and where it leads."""
     names = defaultdict(set)
     for file in files:
-        for path in (_absolute(file), PurePath(os.path.realpath(file))):
+        for path in (absolute(file), PurePath(os.path.realpath(file))):
             names[os.path.realpath(path.parent)].add(path.name)
     return names
-
-
-def folder_names(inputs: Sequence[str], roots: Mapping[str, str]) -> list[PurePath]:
-    """Each input's name without suffix, and as much more as it takes to tell the inputs apart.
-
-    a/mix.wav and b/mix.wav give a/mix and b/mix; mix.wav and mix.flac give mix_wav and mix_flac.
-    A file that was found under a folder, its entry in `roots`, keeps its path from there.
-    Names that differ only in letter case count as the same, as they do on macOS and Windows.
-    """
-    paths = [_absolute("stdin" if name == STDIN else name) for name in inputs]
-    namesakes = defaultdict(list)
-    for file, path in zip(inputs, paths, strict=True):
-        base = _absolute(roots[file]) if file in roots else path.parent
-        namesakes[_folded(_split(path)[0])].append(base)
-    depths = {stem: _shared_depth(folders) for stem, folders in namesakes.items()}
-    tails = [_tail(path, depths[_folded(_split(path)[0])]) for path in paths]
-
-    stems = [_split(tail)[0] for tail in tails]
-    short_names = [
-        tail.parent / (stem if stem.strip(".") else "_")
-        for tail, stem in zip(tails, stems, strict=True)
-    ]
-    parents = {_folded(parent) for name in short_names for parent in name.parents}
-    uses = Counter([*map(_folded, short_names), *parents])  # no result may lie inside another
-    names = []
-    for name, tail in zip(short_names, tails, strict=True):
-        if uses[_folded(name)] > 1:
-            name = name.with_name(f"{name.name}_{_split(tail)[1]}")
-            while uses[_folded(name)]:
-                name = name.with_name(f"{name.name}_")
-            uses[_folded(name)] += 1
-        names.append(name)
-    return names
-
-
-def _split(path: PurePath) -> tuple[str, str]:
-    """The name before and after its last dot. pathlib's answer changed in Python 3.14."""
-    stem, _, suffix = path.name.rpartition(".")
-    return (stem, suffix) if stem and suffix else (path.name, "")
-
-
-def _shared_depth(folders: Sequence[PurePath]) -> int:
-    """How many leading parts they have in common: none, if they are on two drives."""
-    try:
-        return len(PurePath(os.path.commonpath(folders)).parts)
-    except ValueError:
-        return 0
-
-
-def _tail(path: PurePath, depth: int) -> PurePath:
-    """The path without its first parts. A drive that is left in becomes a folder's name."""
-    drive = re.sub(r"\W+", "_", path.anchor).strip("_")
-    return PurePath(*(drive, *path.parts[1:])[depth:])
-
-
-def _folded(name: str | PurePath) -> str:
-    """Equal for names that some file system takes for one."""
-    return unicodedata.normalize("NFD", str(name)).casefold()
-
-
-def _absolute(name: str) -> PurePath:
-    return PurePath(os.path.abspath(name))  # noqa: PTH100 (`resolve` would follow links)
 
 
 def _is_folder(name: str) -> bool:

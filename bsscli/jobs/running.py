@@ -14,14 +14,16 @@ from bsscli.jobs.existing import differences, finished_result
 from bsscli.jobs.job import Job, Outcome
 from bsscli.jobs.open_job import OpenJob
 from bsscli.jobs.record import RunRecord, read_record, write_record
+from bsscli.kernels.threads import limit_threads
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.staging.workspace import workspace_for
 
 
-def run_job(job: Job, on_progress: OnProgress = ignore_progress) -> Outcome:
+def run_job(job: Job, threads: int, on_progress: OnProgress = ignore_progress) -> Outcome:
     """Whatever goes wrong is this job's failure alone: the rest of a batch goes on."""
     try:
-        return _outcome_of(job, on_progress)
+        with limit_threads(threads):
+            return _outcome_of(job, on_progress)
     except BsscliError as error:
         return Outcome.failure(job, str(error), is_wrong_usage=isinstance(error, OptionError))
     except OSError as error:  # reading turns its own into InputError
@@ -57,7 +59,7 @@ def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
 
 
 def _work(open_job: OpenJob) -> RunRecord:
-    """Only here is the pipeline imported, which a job that is skipped need not wait for."""
+    """Only here is the pipeline imported: neither a skipped job nor a batch's parent needs it."""
     from bsscli.jobs.debleeding import debleed_job
     from bsscli.jobs.separating import separate_job
 

@@ -8,19 +8,17 @@ from typing import Any, cast
 
 from bsscli.audio.joined import Joined
 from bsscli.audio.reading import AudioFile
-from bsscli.jobs.job import Job
+from bsscli.jobs.job import SeparateRequest
 from bsscli.jobs.open_job import OpenJob
+from bsscli.jobs.output_files import stem_names, write_stems
 from bsscli.jobs.record import RunRecord
-from bsscli.jobs.requests import SeparateRequest
-from bsscli.jobs.stem_files import stem_names, write_stems
 from bsscli.pipeline.align.limits import chosen_channels
 from bsscli.pipeline.align.take import Stack, Take
 from bsscli.pipeline.render.stems import Stems
 from bsscli.pipeline.segment.counting import MOST_VOICES
 from bsscli.pipeline.steps import run
-from bsscli.progress import OnProgress
 from bsscli.recording import Recording
-from bsscli.report.files import REPORT_FILE, check_installed, preview_names
+from bsscli.report import REPORT_FILE, check_installed, preview_names
 
 
 def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
@@ -36,7 +34,7 @@ def separate_job(open_job: OpenJob[SeparateRequest]) -> RunRecord:
     if isinstance(recording, Stack):
         notices = [*open_job.file_notices(), *recording.notices]
     separating_seconds = open_job.seconds()
-    scores, score_notices = _score_stems(job, recording, stems, scratch, on_progress)
+    scores, score_notices = _score_stems(open_job, recording, stems)
     record = RunRecord(
         **open_job.record_fields(),
         sample_rate=recording.sample_rate,
@@ -79,14 +77,10 @@ def _check_before_work(open_job: OpenJob[SeparateRequest], take: Take) -> None:
 
 
 def _score_stems(
-    job: Job[SeparateRequest],
-    mixture: Recording,
-    stems: Stems,
-    scratch: Path,
-    on_progress: OnProgress,
+    open_job: OpenJob[SeparateRequest], mixture: Recording, stems: Stems
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The scores and their notices, which name each stem by the place where it will be."""
-    request = job.request
+    request, scratch, on_progress = open_job.job.request, open_job.scratch, open_job.on_progress
     if not request.references:
         return None, []
     from bsscli.evaluation.files import score_files  # SciPy is slow to import
@@ -105,7 +99,7 @@ def _score_stems(
         )
 
     def renamed(text: str) -> str:
-        return text.replace(str(folder), str(job.folder))
+        return text.replace(str(folder), str(open_job.job.folder))
 
     table = scores.to_dict()
     for row in table["sources"]:

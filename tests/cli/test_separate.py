@@ -221,6 +221,15 @@ def test_images_add_up_to_every_microphone():
     np.testing.assert_allclose(read_stems("out/mix").sum(axis=1), SCENE.mixture, atol=1e-4)
 
 
+def test_two_mono_files_are_told_of_both_ways_to_go_together():
+    write_take("host.wav", SCENE.mixture[:, 0])
+    write_take("guest.wav", SCENE.mixture[:, 1])
+    result = separate("host.wav", "guest.wav")
+    assert result.exit_code == 1
+    advice = "use --stack, or bsscli debleed if everyone has their own microphone."
+    assert result.stderr.count(advice) == 2
+
+
 def test_a_stack_gives_the_stems_of_the_joined_file():
     write_take("left.wav", SCENE.mixture[:, 0])
     write_take("right.wav", np.pad(SCENE.mixture[:, 1], (0, 100)))

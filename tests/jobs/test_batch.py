@@ -22,9 +22,9 @@ from takes import (
 )
 
 from bsscli.jobs.batch import run_batch
-from bsscli.jobs.executors.processes import Processes
+from bsscli.jobs.job import SeparateRequest
 from bsscli.jobs.planning import plan_jobs
-from bsscli.jobs.requests import SeparateRequest
+from bsscli.jobs.processes import Processes
 from bsscli.options import Options
 from bsscli.recipe.method import Method
 

@@ -16,9 +16,8 @@ import pytest
 from takes import QUICK, finish, listing, read_stems, separate, start, wait_until, write_take
 
 from bsscli.errors import BsscliError
-from bsscli.jobs.executors.cluster import NO_WORKERS, Cluster
-from bsscli.jobs.job import Job
-from bsscli.jobs.requests import SeparateRequest
+from bsscli.jobs.cluster import NO_WORKERS, Cluster
+from bsscli.jobs.job import Job, SeparateRequest
 
 distributed = pytest.importorskip("distributed")
 SLOWER = (*QUICK[:-1], "300")

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from takes import separate, write_take
 
 from bsscli.errors import InputError, OptionError
-from bsscli.jobs import planning
-from bsscli.jobs.planning import folder_names, plan_jobs
-from bsscli.jobs.requests import SeparateRequest
+from bsscli.jobs import naming
+from bsscli.jobs.job import SeparateRequest
+from bsscli.jobs.naming import folder_names
+from bsscli.jobs.planning import plan_jobs
 
 
 def planned(*names, **how):
@@ -90,8 +91,8 @@ def test_a_folder_without_audio_is_refused_alone_and_noted_among_others():
     ],
 )
 def test_namesakes_on_windows_drives_get_folders_of_their_own(inputs, folders, monkeypatch):
-    monkeypatch.setattr(planning, "os", SimpleNamespace(path=ntpath))
-    monkeypatch.setattr(planning, "PurePath", PureWindowsPath)
+    monkeypatch.setattr(naming, "os", SimpleNamespace(path=ntpath))
+    monkeypatch.setattr(naming, "PurePath", PureWindowsPath)
     assert list(map(str, folder_names(inputs.split(), {}))) == folders.split()
 
 

@@ -8,8 +8,9 @@ import soundfile
 
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import Metadata
-from bsscli.jobs import twin_files
-from bsscli.jobs.twin_files import Twin, distinct_names, write_twins
+from bsscli.jobs import output_files
+from bsscli.jobs.naming import distinct_names
+from bsscli.jobs.output_files import Twin, write_twins
 from bsscli.progress import ignore_progress
 from bsscli.recording import ArrayRecording
 
@@ -70,7 +71,7 @@ def test_float_is_left_as_it_is(tmp_path):
 
 
 def test_files_of_other_lengths_are_each_written_whole(monkeypatch, tmp_path):
-    monkeypatch.setattr(twin_files, "block_length", lambda _: 700)
+    monkeypatch.setattr(output_files, "block_length", lambda _: 700)
     tones = {"a.wav": TONE[:3001] / 2, "b.wav": TONE / 3}
     write_twins([twin(name, tone, tone) for name, tone in tones.items()], tmp_path, ignore_progress)
     for name, tone in tones.items():

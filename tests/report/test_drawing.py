@@ -9,7 +9,7 @@ from matplotlib.image import imread
 
 from bsscli.dsp.views import BLOCK_VALUES
 from bsscli.recording import ArrayRecording
-from bsscli.report.convergence import convergence_section
+from bsscli.report.page import convergence_section
 from bsscli.report.spectrograms import (
     COLUMNS,
     RANGE_DB,

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 from bsscli.recording import ArrayRecording
-from bsscli.report.previews import write_preview
+from bsscli.report.writing import write_preview
 
 
 def tone(rate):

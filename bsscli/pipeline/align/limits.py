@@ -21,8 +21,8 @@ def chosen_channels(take: Take, options: Options) -> tuple[int, ...]:
         raise InputError(f"bleed is learnt from the other tracks, and there are none. {remedy}.")
     if count < 2:
         remedy = worded(
-            command="if each has its own file, use --stack, or `bsscli debleed` for a microphone "
-            "a talker",
+            command="if each is in a file of its own, use --stack, or bsscli debleed if everyone "
+            "has their own microphone",
             python="give each a column",
         )
         raise InputError(f"it is mono. {NEEDS_MICROPHONES}; {remedy}.")

@@ -14,8 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 
-from bsscli.jobs.executors.base import OnJobProgress, Outcomes, carry_out
-from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.job import Job, OnJobProgress, Outcome, Outcomes
+from bsscli.jobs.running import run_job
 from bsscli.kernels.threads import available_threads
 from bsscli.startup import tune_process
 
@@ -94,7 +94,7 @@ def _serve(connection: Connection, threads: int) -> None:
     with suppress(EOFError, OSError):
         while True:
             job = connection.recv()
-            connection.send(carry_out(job, threads, lambda *progress: connection.send(progress)))
+            connection.send(run_job(job, threads, lambda *progress: connection.send(progress)))
 
 
 def _exit_with_parent() -> None:

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from bsscli import __version__
 from bsscli.errors import BsscliError, MissingExtraError, OptionError
-from bsscli.jobs.executors.base import OnJobProgress, Outcomes, carry_out
-from bsscli.jobs.job import Job, Outcome
+from bsscli.jobs.job import Job, OnJobProgress, Outcome, Outcomes
+from bsscli.jobs.running import run_job
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -38,7 +38,7 @@ class Cluster:
             while not watch.has_workers():
                 time.sleep(_POLL_SECONDS)
             # A task has one of its worker's threads, and must keep to it.
-            futures = client.map(carry_out, jobs, threads=1, pure=False)
+            futures = client.map(run_job, jobs, threads=1, pure=False)
             pending = {future.key: job for future, job in zip(futures, jobs, strict=True)}
             finished: SimpleQueue[Future] = SimpleQueue()
             for future in futures:

@@ -1,1 +1,0 @@
-"""The commands' work on arrays: `bsscli.separate` and `bsscli.debleed`."""

@@ -1,1 +1,0 @@
-"""Where jobs are carried out. Only there are the numerical libraries imported."""
