@@ -4,16 +4,13 @@
     python benchmarks/field_table.py run TAKES -o build/field
 
 `build` needs four or more dry talkers, a file each. `run` writes cases.csv as it goes, resumes from
-it, and prints each group's mean gain in dB. A peer is shown at the window that was best for that
-group. Where it failed on some takes or was not run on them, the table says so.
+it, and prints each group's mean gain in dB. Each peer runs on every take, at the window that is
+best for that group. Where it failed on some takes, the table says so.
 """
 
 import argparse
-import csv
 import warnings
 import zlib
-from collections import defaultdict
-from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -22,18 +19,15 @@ from statistics import fmean
 
 import numpy as np
 from field import scenes
-from field.contenders import peers_for, run_bsscli
+from field.contenders import OnSpectra, peers_for, run_bsscli, run_peer
 from field.takes import Take, write_take
 from markdown_table import markdown_table
+from sweep import Contender, Results, by_group, merit, sweep, values
 
 from bsscli.kernels.threads import available_threads, limit_threads
+from bsscli.startup import tune_process
 
-OURS = "bsscli"
-COLUMNS = ("case", "contender", "gain", "verdict")
 FEWEST_TALKERS = 4
-
-Row = dict[str, object]
-Gains = dict[str, float]  # by take
 
 
 def build(folder: Path, stock: scenes.Stock, seed: int, only: list[str]) -> None:
@@ -47,68 +41,40 @@ def build(folder: Path, stock: scenes.Stock, seed: int, only: list[str]) -> None
                 write_take(folder / name, make(rng, stock, count))
 
 
-def run_take(take: Take, done: set[tuple[str, str]], *, ours: bool, peers: bool) -> list[Row]:
-    def missing(contender: str) -> bool:
-        return (take.folder.name, contender) not in done
-
-    rows: list[Row] = []
-    if ours and missing(OURS):
-        stems, record = run_bsscli(take)
-        rows.append({"contender": OURS, "gain": take.gain(stems), "verdict": record["failure"]})
-    for name, run_peer in peers_for(take).items() if peers else ():
-        if missing(name):
-            rows.append({"contender": name, "gain": _gain_or_nan(take, run_peer)})
-    return [{"case": take.folder.name, **row} for row in rows]
+def ours(folder: Path, window: int) -> dict[str, object]:
+    take = Take.at(folder)
+    stems, record = run_bsscli(take)
+    return {"gain": take.gain(stems), "failure": record["failure"]}
 
 
-def _gain_or_nan(take: Take, run_peer: Callable[[], list[np.ndarray]]) -> float:
+def theirs(method: OnSpectra, folder: Path, window: int) -> dict[str, object]:
+    take = Take.at(folder)
     with limit_threads(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            return take.gain(list(np.asarray_chkfinite(run_peer())))
-        except (ValueError, np.linalg.LinAlgError):
-            return np.nan
+            stems = np.asarray_chkfinite(run_peer(take, method, window / 1000))
+            return {"gain": take.gain(list(stems))}
+        except (ValueError, np.linalg.LinAlgError) as error:
+            return {"failure": type(error).__name__}
 
 
-def read_rows(results: Path) -> list[dict[str, str]]:
-    with results.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+OURS = Contender("bsscli", ours)
 
 
-def run(takes: list[Take], results: Path, options: argparse.Namespace) -> None:
-    if not results.exists():
-        results.parent.mkdir(parents=True, exist_ok=True)
-        results.write_text(",".join(COLUMNS) + "\n")
-    done = {(row["case"], row["contender"]) for row in read_rows(results)}
-    work = partial(run_take, done=done, ours=options.run != "peers", peers=options.run != OURS)
-    with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
-        for rows in pool.map(work, takes):
-            with results.open("a", newline="", encoding="utf-8") as file:
-                csv.DictWriter(file, COLUMNS).writerows(rows)
+def peers(folders: list[Path]) -> list[Contender]:
+    found = peers_for(Take.at(folders[0]))
+    return [Contender(name, partial(theirs, method), window) for name, method, window in found]
 
 
-def table_rows(rows: list[dict[str, str]]) -> Iterator[list[str]]:
-    groups: dict[str, dict[str, Gains]] = defaultdict(lambda: defaultdict(dict))
-    for row in sorted(rows, key=lambda row: row["case"]):
-        if np.isfinite(gain := float(row["gain"])):
-            groups[row["case"].split("-")[0]][row["contender"]][row["case"]] = gain
-    for group, gains in groups.items():
-        ours = gains.pop(OURS, {})
-        worst = f"{min(ours.values()):.1f}" if ours else "-"
-        yield [f"`{group}`", _mean(ours), worst, *_best_peer(gains, ours)]
-
-
-def _best_peer(peers: dict[str, Gains], ours: Gains) -> tuple[str, str]:
-    if not peers:
-        return "-", "-"
-    name = max(peers, key=lambda name: fmean(peers[name].values()))
-    shared = {take: gain for take, gain in ours.items() if take in peers[name]}
-    part = f"; on {len(shared)} of {len(ours)} takes, where bsscli gains {_mean(shared)}"
-    return _mean(peers[name]), name + part * (len(shared) < len(ours))
-
-
-def _mean(gains: Gains) -> str:
-    return f"{fmean(gains.values()):.1f}" if gains else "-"
+def table_row(group: str, folders: list[Path], results: Results) -> list[str]:
+    gains = values(results.best(folders, OURS.name))
+    line = [f"`{group}`", *(f"{of(gains):.1f}" if gains else "-" for of in (fmean, min))]
+    tried = [results.best(folders, peer.name) for peer in peers(folders)]
+    if not (best := max(filter(values, tried), key=merit, default=[])):
+        return [*line, "-", "-"]
+    failed = len(best) - len(values(best))
+    which = f"{best[0]['contender']}, {best[0]['window']} ms"
+    return [*line, f"{fmean(values(best)):.1f}", which + f"; failed on {failed}" * bool(failed)]
 
 
 def sounds_under(folder: Path | None) -> list[Path]:
@@ -129,7 +95,8 @@ def main() -> None:
     parser.add_argument("--kit", type=Path, help="44.1 kHz drum hits, for `kit`: see Stock")
     parser.add_argument("--seed", type=int, default=0, help="of the rooms, seats and talkers")
     parser.add_argument("-o", "--output", type=Path, default=Path("build/field"))
-    parser.add_argument("--run", choices=[OURS, "peers", "both"], default="both")
+    parser.add_argument("--run", choices=["bsscli", "peers", "both"], default="both")
+    parser.add_argument("--every", type=int, default=1, help="seek windows on one take in so many")
     parser.add_argument("--jobs", type=int, default=available_threads())
     options = parser.parse_args()
     if options.action == "build":
@@ -139,14 +106,19 @@ def main() -> None:
             parser.error(f"--speech must hold {FEWEST_TALKERS} or more WAV or FLAC files")
         build(options.takes, stock, options.seed, options.only)
         return
-    found = sorted(path.parent for path in options.takes.glob("*/case.json"))
-    takes = [Take.at(folder) for folder in found if folder.name.startswith(tuple(options.only))]
-    if not takes:
+    found = [path.parent for path in options.takes.glob("*/case.json")]
+    groups = by_group(folder for folder in found if folder.name.startswith(tuple(options.only)))
+    if not groups:
         parser.error(f"no such take in {options.takes}: `build` makes them")
-    results = options.output / "cases.csv"
-    run(takes, results, options)
+    results = Results(options.output / "cases.csv")
+    with ProcessPoolExecutor(options.jobs, get_context("spawn"), tune_process) as pool:
+        for folders in groups.values():
+            contenders = {"bsscli": [OURS], "peers": peers(folders)}
+            for contender in contenders.get(options.run, [OURS, *contenders["peers"]]):
+                sweep(folders, contender, results, pool, options.every)
     headings = ["Group", "bsscli", "Its worst take", "Best peer", "Which"]
-    print(markdown_table([headings, *table_rows(read_rows(results))]), end="")
+    rows = [table_row(group, folders, results) for group, folders in groups.items()]
+    print(markdown_table([headings, *rows]), end="")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,7 @@ def field_trials(results: Path) -> Iterator[Trial]:
     with results.open(newline="", encoding="utf-8") as file:
         for row in csv.DictReader(file):
             if row["contender"] == "bsscli":
-                yield Trial("field", row["case"], float(row["gain"]), row["verdict"] or None)
+                yield Trial("field", row["case"], float(row["gain"]), row["failure"] or None)
 
 
 def row(title: str, trials: list[Trial]) -> list[str]:

@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,6 @@ from scipy.signal import istft, stft
 from field.takes import Take, read_signals
 
 ITERATIONS = 30
-AUXIVA_WINDOWS = (128, 256, 512, 1024, 2048)  # ms
 FASTMNMF_ITERATIONS = 60
 WPE_WINDOW, WPE_DELAY, WPE_TAPS = 0.064, 3, 60  # seconds, frames, and taps over all channels
 UNSYNCHRONISED = ("recorders", "phones")  # no peer takes files on different clocks
@@ -33,25 +31,18 @@ def run_bsscli(take: Take, *more: str) -> tuple[Stems, dict]:
         return read_signals([Path(record["folder"], name) for name in record["stems"]]), record
 
 
-def peers_for(take: Take) -> dict[str, Callable[[], Stems]]:
-    """Each peer at each window of its sweep, named "peer, window"."""
+def peers_for(take: Take) -> list[tuple[str, OnSpectra, int]]:
+    """Each peer's name, its method, and the window in ms from which to seek its best."""
     if take.group in UNSYNCHRONISED:
-        return {}
+        return []
     if take.command == "debleed":
-        sweeps = {"AuxIVA": (_auxiva_at_own_microphones, AUXIVA_WINDOWS)}
-    elif take.sources > take.mixture().shape[1]:
-        sweeps = {"cACGMM": (_cacgmm, (64, 128)), "FastMNMF2": (_fastmnmf, (128, 256))}
-    else:
-        name = "WPE and AuxIVA" if "--dereverb" in take.flags else "AuxIVA"
-        sweeps = {name: (_auxiva, AUXIVA_WINDOWS)}
-    return {
-        f"{name}, {milliseconds} ms": partial(_run_peer, take, method, milliseconds / 1000)
-        for name, (method, windows) in sweeps.items()
-        for milliseconds in windows
-    }
+        return [("AuxIVA", _auxiva_at_own_microphones, 1024)]
+    if take.sources > take.mixture().shape[1]:
+        return [("cACGMM", _cacgmm, 128), ("FastMNMF2", _fastmnmf, 128)]
+    return [("WPE and AuxIVA" if "--dereverb" in take.flags else "AuxIVA", _auxiva, 512)]
 
 
-def _run_peer(take: Take, method: OnSpectra, seconds: float) -> Stems:
+def run_peer(take: Take, method: OnSpectra, seconds: float) -> Stems:
     signals = take.mixture().T
     if "--dereverb" in take.flags:
         signals = _through_stft(signals, _wpe, WPE_WINDOW * take.rate, take.sources)
