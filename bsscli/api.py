@@ -191,6 +191,7 @@ def debleed(
     strength: float = Options.strength,
     denoise: bool = False,
     channels: Iterable[int] | None = None,
+    playback: Iterable[int] | None = None,
     sync: bool = False,
     algo: str | type[SourceModel] = DEFAULT_ALGO,
     params: Mapping[str, Any] | None = None,
@@ -211,6 +212,8 @@ def debleed(
         denoise: Also suppress steady noise.
         channels: The channels to work with, counted across all arrays; by default, all. The
             others come back as they are.
+        playback: The channels that a loudspeaker played, counted likewise. Such channels are also
+            found from the sound.
         sync: Put all arrays on the first one's clock.
         algo: The source model; `bsscli algorithms` lists them. Or a subclass of `SourceModel`.
         params: The algorithm's own settings, such as `{"bases": 4}`.
@@ -238,6 +241,7 @@ def debleed(
         method=Method(algo=algo, params={} if params is None else params, seed=seed),
         strength=strength,
         channels=cast("tuple[int, ...] | None", channels),
+        playback=cast("tuple[int, ...] | None", playback),
         sync=bool(sync),
         denoise=bool(denoise),
     )

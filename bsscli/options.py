@@ -21,6 +21,7 @@ class Options:
     count_sources: bool = False  # in place of `sources`: as many as can be heard
     channels: tuple[int, ...] | None = None  # None: all of them
     ref_mic: int | None = None  # a channel of the recording; None: the first of `channels`
+    playback: tuple[int, ...] | None = None  # what a loudspeaker played; more may be found
     images: bool = False
     motion: str = "auto"
     strength: float = 1.0  # of the post-filter; 0 is the linear filters alone
@@ -34,7 +35,18 @@ class Options:
         if self.sources is not None:
             object.__setattr__(self, "sources", _source_count(self.sources))
         if self.channels is not None:
-            object.__setattr__(self, "channels", self._channel_list(self.channels))
+            object.__setattr__(self, "channels", self._channel_list("channels", self.channels))
+            if len(self.channels) < 2:
+                raise OptionError(
+                    f"{option('channels')} takes two or more channels, each of them once."
+                )
+        if self.playback is not None:
+            object.__setattr__(self, "playback", self._channel_list("playback", self.playback))
+            if self.channels and (others := sorted({*self.playback} - {*self.channels})):
+                raise OptionError(
+                    f"{option('playback')} names {self.name_channels(others)}, which "
+                    f"{option('channels')} leaves out. Add it there."
+                )
         if self.ref_mic is not None:
             object.__setattr__(self, "ref_mic", self._channel(option("ref_mic"), self.ref_mic))
         if self.channels and self.ref_mic not in (None, *self.channels):
@@ -73,13 +85,13 @@ class Options:
             )
         return channel
 
-    def _channel_list(self, values: object) -> tuple[int, ...]:
-        flag = option("channels")
+    def _channel_list(self, name: str, values: object) -> tuple[int, ...]:
+        flag = option(name)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise OptionError(f"{flag} takes a list of channel numbers, not {values!r}.")
         channels = tuple(self._channel(flag, value) for value in values)
-        if len(set(channels)) < max(2, len(channels)):
-            raise OptionError(f"{flag} takes two or more channels, each of them once.")
+        if len(set(channels)) < len(channels):
+            raise OptionError(f"{flag} takes each of its channels once.")
         return channels
 
 

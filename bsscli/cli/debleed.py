@@ -22,6 +22,8 @@ bsscli debleed episode12/ -o edit --strength 2
 
 bsscli debleed recorder.wav phone.m4a --sync
 
+bsscli debleed microphone.wav system.wav --playback 2
+
 bsscli debleed band.wav --channels 1-4
 """
 
@@ -48,6 +50,15 @@ Channels = Annotated[
         "Use only these tracks, counted from 1 across the files: 1,3 or 1-4. The others are "
         "copied.",
         show_default="all",
+    ),
+]
+Playback = Annotated[
+    str | None,
+    _cleaning(
+        "--playback",
+        "LIST",
+        "The tracks that a loudspeaker played, such as the system's sound in a call.",
+        show_default="found from the sound",
     ),
 ]
 
@@ -77,6 +88,7 @@ def debleed(
     strength: Strength = Options.strength,
     denoise: Denoise = False,
     channels: Channels = None,
+    playback: Playback = None,
     algo: Algo = DEFAULT_ALGO,
     params: flag.Params = None,
     seed: flag.Seed = Method.seed,
@@ -99,6 +111,7 @@ def debleed(
         method=Method(algo=algo, params=flag.parse_params(params or []), seed=seed),
         strength=strength,
         channels=None if channels is None else flag.parse_channels(channels),
+        playback=None if playback is None else flag.parse_channels(playback, "--playback"),
         sync=sync,
         denoise=denoise,
         count_from=1,

@@ -182,14 +182,14 @@ def parse_sources(text: str) -> int:
         raise OptionError(f"--sources takes a whole number or auto, not '{text}'.") from None
 
 
-def parse_channels(text: str) -> tuple[int, ...]:
+def parse_channels(text: str, flag: str = "--channels") -> tuple[int, ...]:
     """Counted from 0, so that 1,3-5 gives (0, 2, 3, 4)."""
     channels: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*([0-9]{1,4})(?:-([0-9]{1,4}))?\s*", part)
         span = range(int(match[1]) - 1, int(match[2] or match[1])) if match else ()
         if not span:
-            raise OptionError(f"--channels takes numbers such as 1,3 or 1-4, not '{text}'.")
+            raise OptionError(f"{flag} takes numbers such as 1,3 or 1-4, not '{text}'.")
         channels += span
     return tuple(channels)
 

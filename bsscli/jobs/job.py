@@ -70,6 +70,7 @@ class DebleedRequest(Request):
                 "seed": method.seed,
                 "strength": options.strength,
                 "channels": options.channels and [c + options.count_from for c in options.channels],
+                "playback": options.playback and [c + options.count_from for c in options.playback],
                 "sync": options.sync,
                 "denoise": options.denoise,
                 "format": self.format,

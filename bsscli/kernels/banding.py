@@ -1,5 +1,7 @@
 """Between the bins of two spectra, (frame, bin), and overlapping bands."""
 
+from functools import cache
+
 import numpy as np
 
 from bsscli.kernels.jit import kernel
@@ -24,6 +26,16 @@ class Bands:
         mixed, row = np.empty_like(whole), np.zeros((2, whole.shape[1]), np.float32)
         _mix(whole, part, self._weights, self._spans, gains.astype(np.float32), row, mixed)
         return mixed
+
+
+@cache
+def triangular_bands(bins: int, sample_rate: int, narrowest: float, width: float) -> Bands:
+    """They add up to 1 in every bin. Each is `narrowest` Hz wide, or that share of its pitch."""
+    centres, bin_hertz = [0.0], sample_rate / (2 * bins - 2)
+    while centres[-1] < bins - 1:
+        centres.append(centres[-1] + max(narrowest / bin_hertz, width * centres[-1], 1))
+    peaks = np.eye(len(centres))
+    return Bands(np.array([np.interp(np.arange(bins), centres, peak) for peak in peaks]))
 
 
 @kernel

@@ -13,13 +13,13 @@ so pauses neither fall silent nor pump.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from bsscli.dsp.spans import is_digital_silence
 from bsscli.dsp.stft import Stft
-from bsscli.kernels.banding import Bands
+from bsscli.kernels.banding import triangular_bands
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
 
@@ -38,6 +38,7 @@ FAINT_AS_BLEED = (0.15, 0.3)  # Q over P
 OUTSHONE = (2, 3.5)  # another track's P over this one's; those who sing in unison stay below
 ALIKE_REACH = 6  # frames each way
 
+UNSEEN = 1
 LOWEST_GAIN = 0.05
 QUIET_FRAMES = 0.05  # the share of all frames that gives the room tone
 TONE_MARGIN = 1.5  # the room tone's own ups and downs stay under this
@@ -49,22 +50,57 @@ DECAY = 0.6  # in power, from one frame to the next
 DECAY_FRAMES = 12
 
 
+class Tally(NamedTuple):
+    """Energies in a track, as far as its cleaning can tell. Those of stretches add up."""
+
+    before: float = 0  # all but the track's own sound
+    after: float = 0  # what is left of that, and what was lost of the own sound
+    noise: float = 0  # the steady part of both
+    own: float = 0
+
+    @classmethod
+    def of(
+        cls,
+        removed: np.ndarray,
+        kept: np.ndarray,
+        own: np.ndarray,
+        noise: np.ndarray,
+        gain: np.ndarray,
+    ) -> "Tally":
+        """From the powers that filters `removed` and `kept`, and the `gain` on the latter."""
+        after = gain**2 * (kept - own) + (1 - gain) ** 2 * own
+        parts = removed + kept - own, after, np.minimum(noise, kept), own
+        return cls(*(float(part.sum()) for part in parts))
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*np.add(self, other).tolist())
+
+    def then(self, later: "Tally") -> "Tally":
+        """Followed by a cleaning of other sound, which this one took for the track's own."""
+        before, after = self.before + later.before, self.after + later.after
+        return later._replace(
+            before=before - later.noise, after=max(after - later.noise, later.after)
+        )
+
+    @property
+    def decibels(self) -> float:
+        """By how much the track has less of what is not its own."""
+        return float(10 * np.log10((self.before + TINY) / (self.after + TINY)))
+
+
 def post_filter(
     heard: np.ndarray, kept: np.ndarray, sources: Sequence[int], strength: float, sample_rate: int
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, list[Tally]]:
     """All that is to go from each microphone that is `heard`, of which the filters `kept` a part.
 
-    Both are (sample, place), and `sources` has each place's. Also gives, as (2, place), the dB by
-    which each fell, and the power of its bleed.
+    Both are (sample, place), and `sources` has each place's. Also gives each place's tally.
     """
     places = range(len(sources))
-    removed, falls = (
-        np.subtract(heard, kept, dtype=np.float32, order="F"),
-        np.zeros((2, len(places))),
-    )
+    removed = np.subtract(heard, kept, dtype=np.float32, order="F")
+    tallies = [Tally()] * len(places)
     others = [[k for k in places if sources[k] != source] for source in sources]
     if not all(others):
-        return removed, falls
+        return removed, tallies
     is_live = parallel_map(lambda n: ~is_digital_silence(heard[:, n]), places)
     tracks = parallel_map(
         lambda n: FilteredTrack(heard[:, n], removed[:, n] * is_live[n], sample_rate), places
@@ -77,12 +113,12 @@ def post_filter(
         if fall > 0 and removed[:, n].any():
             share = track.false_share([tracks[k] for k in others[n]], [gains[k] for k in others[n]])
             np.multiply(track.all_removed(gains[n], share), is_live[n], out=removed[:, n])
-            falls[:, n] = fall, track.removed.sum()
+            tallies[n] = track.tally(gains[n])
         else:
             removed[:, n] = 0
 
     parallel_map(finish, places)
-    return removed, falls
+    return removed, tallies
 
 
 class FilteredTrack:
@@ -90,15 +126,10 @@ class FilteredTrack:
 
     def __init__(self, track: np.ndarray, bleed: np.ndarray, sample_rate: int) -> None:
         self._stft, self._bleed = Stft.of_about(WINDOW_SECONDS * sample_rate), bleed
-        self._bands = _bands(self._stft.bins, sample_rate / self._stft.window)
+        self._bands = triangular_bands(self._stft.bins, sample_rate, NARROWEST_BAND, BAND_WIDTH)
         self._spectra = [self._stft.analyse(x[:, None])[0] for x in (track, bleed)]
-        # Each is (frame, band), and averaged with the frames on either side. `P`, `Q` come last.
-        padded = np.pad(
-            self._bands.powers(self._spectra[0], self._spectra[1]).astype(float),
-            ((0, 0), (1, 1), (0, 0)),
-        )
-        powers = (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4 + TINY
-        self.untouched, self.kept, self.removed = powers
+        # Each is (frame, band). `P` and `Q` come last.
+        self.untouched, self.kept, self.removed = smoothed(self._bands.powers(*self._spectra))
 
     def gain(self, strength: float, others: Sequence["FilteredTrack"]) -> np.ndarray:
         """`G`, (frame, band)."""
@@ -106,7 +137,9 @@ class FilteredTrack:
         in_frame = 1 - FRAME_STRENGTH * left.sum(axis=1) / self.kept.sum(axis=1)
         in_frame = np.maximum(in_frame, 0) * np.maximum(1 - strength * self._likeness(others), 0)
         gain = np.maximum(1 - BAND_STRENGTH * left / self.kept, 0) * in_frame[:, None]
-        gain = np.maximum(gain, np.sqrt(TONE_MARGIN * self._room_tone() / self.kept))
+        gain = np.maximum(
+            gain, np.sqrt(TONE_MARGIN * room_tone(self.kept, self.untouched) / self.kept)
+        )
         # Filters that no longer fit add bleed of their own, and so do any at the edge of a gap.
         ceiling = np.sqrt(LOUDEST * self.untouched / self.kept)
         return np.minimum(gain.clip(LOWEST_GAIN, 1), ceiling)
@@ -119,9 +152,9 @@ class FilteredTrack:
         What they leave of the owner in the other tracks passes for those tracks' sources, and is
         taken from the owner in turn. The others' `gains` tell which of their sound that is.
         """
-        heard = _with_decay(np.sum([other.kept for other in others], axis=0))
+        heard = with_decay(np.sum([other.kept for other in others], axis=0))
         passed = [gain**2 * other.kept for other, gain in zip(others, gains, strict=True)]
-        real = _with_decay(np.sum(passed, axis=0)) / heard
+        real = with_decay(np.sum(passed, axis=0)) / heard
         is_alone = _ramp(self.kept.sum(axis=1) / self.removed.sum(axis=1), OWNER_ALONE)
         return np.maximum(1 - real / SURELY_REAL, 0) * is_alone[:, None]
 
@@ -136,6 +169,11 @@ class FilteredTrack:
         """How many dB the track fell, on average over where the bleed was."""
         decibels = 10 * np.log10(self.untouched / (gain**2 * self.kept))
         return float(np.average(decibels, weights=self.removed))
+
+    def tally(self, gain: np.ndarray) -> Tally:
+        noise = room_tone(self.kept, self.untouched)
+        own = np.maximum(self.kept - UNSEEN * self._share_left() * self.removed - noise, 0)
+        return Tally.of(self.removed, self.kept, own, noise, gain)
 
     def _share_left(self) -> np.ndarray:
         """`c`, (band,)."""
@@ -155,31 +193,28 @@ class FilteredTrack:
             * _ramp(loudest_other / level, OUTSHONE)
         )
 
-    def _room_tone(self) -> np.ndarray:
-        """(band,): the mean of the quietest frames, apart from digital silence."""
-        is_live = self.untouched.max(axis=1) > 2 * TINY
-        frames = self.kept[is_live] if is_live.any() else self.kept
-        loudness = np.log(frames).mean(axis=1)
-        return frames[loudness <= np.quantile(loudness, QUIET_FRAMES)].mean(axis=0)
+
+def smoothed(powers: np.ndarray) -> np.ndarray:
+    """(..., frame, band), averaged with the frames on either side."""
+    padded = np.pad(powers.astype(float), ((0, 0), (1, 1), (0, 0)))
+    return (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4 + TINY
+
+
+def room_tone(kept: np.ndarray, untouched: np.ndarray) -> np.ndarray:
+    """(band,): the mean of the quietest frames, apart from digital silence."""
+    is_live = untouched.max(axis=1) > 2 * TINY
+    frames = kept[is_live] if is_live.any() else kept
+    loudness = np.log(frames).mean(axis=1)
+    return frames[loudness <= np.quantile(loudness, QUIET_FRAMES)].mean(axis=0)
 
 
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
     return np.interp(values, ends, (0, 1))
 
 
-def _with_decay(power: np.ndarray) -> np.ndarray:
+def with_decay(power: np.ndarray) -> np.ndarray:
     """(frame, band), falling no faster than a room's reverberation does."""
     held = power.copy()
     for age in range(1, DECAY_FRAMES):
         np.maximum(held[age:], DECAY**age * power[:-age], out=held[age:])
     return held
-
-
-@cache
-def _bands(bins: int, bin_hertz: float) -> Bands:
-    """Overlapping triangles that add up to 1 in every bin."""
-    centres = [0.0]
-    while centres[-1] < bins - 1:
-        centres.append(centres[-1] + max(NARROWEST_BAND / bin_hertz, BAND_WIDTH * centres[-1], 1))
-    peaks = np.eye(len(centres))
-    return Bands(np.array([np.interp(np.arange(bins), centres, peak) for peak in peaks]))

@@ -51,7 +51,7 @@ class Wpe:
         for iteration in range(self.iterations):
             y = x - both[..., :size] @ filters if iteration else both[..., size:]
             weights = self._weights(x, y)  # 1 / λ
-            sums = _correlations(both, weights)[:, :size]  # R = Σ x̃ᴴ x̃ / λ beside P = Σ x̃ᴴ x / λ
+            sums = correlations(both, weights)[:, :size]  # R = Σ x̃ᴴ x̃ / λ beside P = Σ x̃ᴴ x / λ
             filters = self._solve(sums[..., :size], sums[..., size:])  # G = R⁻¹ P
         return filters
 
@@ -82,7 +82,7 @@ def _by_strips(function: Callable[[slice], np.ndarray], past: np.ndarray) -> np.
     return np.concatenate(parallel_map(function, pieces(len(past), 2 * past[0].size)))
 
 
-def _correlations(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def correlations(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """`Σ_t weight · rowᴴ row`, for rows (bin, frame, column).
 
     Taken as real numbers, it is a matrix times its own transpose, which BLAS does in half the time.

@@ -4,6 +4,7 @@ from typing import Any
 
 from bsscli.pipeline.estimate.outcome import Estimate
 from bsscli.pipeline.screen import Screened
+from bsscli.pipeline.screen.roles import PLAYBACK
 from bsscli.pipeline.segment import Segments
 
 
@@ -24,6 +25,9 @@ def resolved_settings(screened: Screened, segments: Segments, estimate: Estimate
         longest = max(len(stretch.span) for stretch in segments.stretches)
         return settings | {
             "strength": options.strength,
+            "playback": [
+                numbers[n] for n, why in sorted(roles.left_out.items()) if why == PLAYBACK
+            ],
             "sync": options.sync,
             "stretch_seconds": round(longest / rate, 3) if estimate.cleaned else None,
         }

@@ -40,7 +40,7 @@ def run(take: Take, options: Options, on_progress: OnProgress = ignore_progress)
         screened = screen(aligned, levels)
         segments = segment(screened, options, on_progress)
         estimated = estimate(screened, segments, options, on_progress)
-        enhanced = enhance(estimated, segments, options, on_progress)
+        enhanced = enhance(screened, segments, estimated, options, on_progress)
         output = render(screened, estimated, enhanced)
         verdict = check(screened, segments, estimated, enhanced, output)
     return Result(

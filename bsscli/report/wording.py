@@ -7,6 +7,7 @@ _LEFT_ALONE = {
     "clean": "no bleed worth removing",
     "nobody's": "nobody's own microphone, so its bleed stays",
     "gated": "gated, so it is left as it is",
+    "playback": "playback, so it is left as it is",
     "silent": "silent",
     "not chosen": "not chosen",
 }

@@ -27,7 +27,7 @@ def chosen_channels(take: Take, options: Options) -> tuple[int, ...]:
         )
         raise InputError(f"it is mono. {NEEDS_MICROPHONES}; {remedy}.")
     channels = options.channels or tuple(range(count))
-    last = max(*channels, options.ref_mic or 0)
+    last = max(*channels, options.ref_mic or 0, *options.playback or ())
     if last >= count:
         raise InputError(
             f"{subject} has {count} channels, counted from {options.count_from}, "
@@ -38,6 +38,8 @@ def chosen_channels(take: Take, options: Options) -> tuple[int, ...]:
             f"{subject} has {len(channels)} channels, and the limit is {MAX_CHANNELS}. "
             f"Choose some with {option('channels')}."
         )
+    if {*channels} <= set(options.playback or ()):
+        raise InputError(f"{option('playback')} names every track, so there is none to clean.")
     check_source_count(options, len(channels))
     for file, name in zip(take.files, take.names, strict=True):
         _check_file(file, f"{name}: " * (options.debleed or len(take.files) > 1), options)

@@ -42,13 +42,15 @@ def about_tracks(tracks: Sequence[TrackOutcome], sources: int) -> Iterator[str]:
     for track in tracks:
         if track.state in ABOUT_STATE:
             yield ABOUT_STATE[track.state].format(name=track.name)
-    if sources < 2:
+    if any(track.state == "cleaned" for track in tracks):
+        return
+    if sources < 2 and not any(track.state == "playback" for track in tracks):
         separate = worded(command="`bsscli separate`", python="bsscli.separate")
         yield (
             "No bleed was removed: that takes two or more microphones, each close to its own "
             f"source. To pull apart the sources in a stereo or array recording, use {separate}."
         )
-    elif not any(track.state in ("cleaned", "gated") for track in tracks):
+    elif not any(track.state == "gated" for track in tracks):
         yield "No bleed was found. If you hear some, check that the tracks are of the same take."
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import chain, pairwise
 
 import numpy as np
@@ -12,11 +12,12 @@ from bsscli.dsp.processors import Place, all_at
 from bsscli.dsp.spans import cut, widened
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Picked, Remembered, SideBySide, Subtracted, kept_if_short
-from bsscli.methods.post_filter import post_filter
+from bsscli.methods.post_filter import Tally, post_filter
 from bsscli.options import Options
 from bsscli.pipeline.enhance.denoising import about_denoising, denoised
 from bsscli.pipeline.enhance.noise_tracking import Noise
-from bsscli.pipeline.estimate.outcome import Estimate
+from bsscli.pipeline.estimate.outcome import Estimate, Removal
+from bsscli.pipeline.screen import Screened
 from bsscli.pipeline.segment import Segments, longest_block
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
@@ -29,20 +30,38 @@ class Enhanced:
     outputs: Recording  # a channel for each of the estimate's places
     judged: Recording  # the same before any denoising, which would hide a failure
     images: Recording | None = None  # for each microphone in turn, every source
-    removed: Spool | None = None  # what the outputs lack of their microphones' sound
-    falls: dict[int, float] = field(default_factory=dict)  # the dB by which each output is quieter
+    removals: list[Removal] = field(default_factory=list)  # what twins are to lack
     notices: list[str] = field(default_factory=list)
+
+    @property
+    def tallies(self) -> dict[int, Tally]:
+        """By the index of each channel that lost anything."""
+        tallies: dict[int, Tally] = {}
+        for removal in self.removals:
+            for index, tally in zip(removal.indices, removal.tallies, strict=True):
+                if tally.before:
+                    tallies[index] = tallies[index].then(tally) if index in tallies else tally
+        return tallies
 
 
 def enhance(
-    estimate: Estimate, segments: Segments, options: Options, on_progress: OnProgress
+    screened: Screened,
+    segments: Segments,
+    estimate: Estimate,
+    options: Options,
+    on_progress: OnProgress,
 ) -> Enhanced:
     mixture, places = estimate.mixture, estimate.places
     if options.debleed:  # twins are denoised as they are rendered, each at its own rate
-        if not estimate.cleaned:
-            tracks = Picked(mixture, [place.microphone for place in places])
-            return Enhanced(tracks, tracks)
-        return _post_filtered(estimate, places, options.strength, on_progress)
+        tracks: Recording = Picked(mixture, [place.microphone for place in places])
+        removals = [estimate.echo] if estimate.echo else []
+        if estimate.cleaned:
+            tracks, removed, tallies = _post_filtered(
+                estimate, places, options.strength, on_progress
+            )
+            indices = [screened.roles.used[place.microphone] for place in places]
+            removals.append(Removal(removed, indices, tallies))
+        return Enhanced(tracks, tracks, removals=removals)
 
     stems = estimate.separator.separate(mixture, places)
     # They are read more than once, but long linear ones are quicker to make again than to store.
@@ -58,7 +77,7 @@ def enhance(
         return Enhanced(stems, stems, images)
 
     filtered, *images_at = (
-        _post_filtered(estimate, each, options.strength, on_progress).outputs
+        _post_filtered(estimate, each, options.strength, on_progress)[0]
         for each in (places, *everywhere)
     )
     # Filters smear sound into digital silence, so that has to be looked for before them.
@@ -75,7 +94,7 @@ def enhance(
 
 def _post_filtered(
     estimate: Estimate, places: Sequence[Place], strength: float, on_progress: OnProgress
-) -> Enhanced:
+) -> tuple[Recording, Spool, list[Tally]]:
     """The post-filter learns anew in each stretch, or in each block of a long one."""
     mixture, separator = estimate.mixture, estimate.separator
     microphones, sources = [p.microphone for p in places], [p.source for p in places]
@@ -86,7 +105,7 @@ def _post_filtered(
     ]
     margin = round(MARGIN_SECONDS * mixture.sample_rate)
     spans = [widened(block, margin, mixture.length) for _, block in blocks]
-    falls = np.zeros((len(blocks), 2, len(places)))  # each block's dB, and their weights
+    tallies = [[Tally()] * len(places) for _ in blocks]
 
     @lru_cache(maxsize=2)
     def removed_from(block: int) -> np.ndarray:
@@ -96,7 +115,7 @@ def _post_filtered(
         if len(set(microphones)) == 1:
             heard[:] = kept.sum(axis=1, keepdims=True)
         del held
-        removed, falls[block] = post_filter(heard, kept, sources, strength, mixture.sample_rate)
+        removed, tallies[block] = post_filter(heard, kept, sources, strength, mixture.sample_rate)
         return removed
 
     def read_block(block: int, start: int, stop: int) -> np.ndarray:
@@ -106,7 +125,5 @@ def _post_filtered(
     removed = Spool(Crossfaded(heard, read_block, [block.start for _, block in blocks]))
     removed.fill(on_progress, "Removing the other sources")
     removed_from.cache_clear()
-    decibels, weights = falls.swapaxes(0, 1)
-    means = (decibels * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-30)
-    outputs = Subtracted(heard, removed, range(len(places)))
-    return Enhanced(outputs, outputs, None, removed, dict(enumerate(means.tolist())))
+    totals = [reduce(Tally.plus, own) for own in zip(*tallies, strict=True)]
+    return Subtracted(heard, removed, range(len(places))), removed, totals

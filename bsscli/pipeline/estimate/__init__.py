@@ -1,15 +1,20 @@
 """Step 5: a separator for each stretch.
 
-`bleed` holds the demixing near the identity, for a microphone each. Else `demixing` leaves it
-free, or `underdetermined` fits a spatial model to more sources than microphones.
+For a microphone each, `echo` cancels any playback and `bleed` holds the demixing near the identity.
+Else `demixing` leaves it free, or `underdetermined` fits more sources than microphones.
 """
 
+from dataclasses import replace
+
 from bsscli.dsp.processors import all_at
+from bsscli.dsp.spool import Spooled
+from bsscli.dsp.views import Subtracted
 from bsscli.errors import option
 from bsscli.options import Options
 from bsscli.pipeline.estimate.bleed import estimate_bleed
 from bsscli.pipeline.estimate.demixing import Demixer
 from bsscli.pipeline.estimate.dereverberation import about_dereverberation, dereverberate
+from bsscli.pipeline.estimate.echo import estimate_echo
 from bsscli.pipeline.estimate.inpainting import Inpainted
 from bsscli.pipeline.estimate.outcome import Change, Estimate, list_changes
 from bsscli.pipeline.estimate.underdetermined import about_underdetermined, fit_underdetermined
@@ -25,7 +30,7 @@ def estimate(
     screened: Screened, segments: Segments, options: Options, on_progress: OnProgress
 ) -> Estimate:
     if options.debleed:
-        return estimate_bleed(screened, segments, options.method, on_progress)
+        return _for_twins(screened, segments, options, on_progress)
     mixture: Recording = screened.mixture
     excerpt, notices = segments.excerpt, []
     if options.dereverb:
@@ -49,6 +54,20 @@ def estimate(
         changes=changes,
         notices=notices,
     )
+
+
+def _for_twins(
+    screened: Screened, segments: Segments, options: Options, on_progress: OnProgress
+) -> Estimate:
+    """The playback's echo goes first, and then the microphones' bleed into each other."""
+    mixture, echo, used = screened.levels.recording, None, screened.roles.used
+    if screened.echo_paths:
+        echo = estimate_echo(screened, options.strength, on_progress)
+        columns = [n for n, index in enumerate(echo.indices) if index in used]
+        channels = [used.index(echo.indices[n]) for n in columns]
+        mixture = Subtracted(mixture, Spooled(echo.samples, columns), channels)
+    found = estimate_bleed(mixture, screened, segments, options.method, on_progress)
+    return replace(found, echo=echo)
 
 
 def _about_changes(changes: list[Change]) -> list[str]:

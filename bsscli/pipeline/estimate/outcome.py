@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 from bsscli.dsp.piecewise import Piecewise
 from bsscli.dsp.processors import Place
+from bsscli.dsp.spool import Spool
+from bsscli.methods.post_filter import Tally
 from bsscli.pipeline.screen import Screened
 from bsscli.pipeline.screen.validity import Faults
 from bsscli.pipeline.segment.change_points import Stretch
@@ -18,6 +20,15 @@ class Change(NamedTuple):
     end: float  # the same, for a jump
 
 
+@dataclass(frozen=True)
+class Removal:
+    """What is to go from some channels, at their usual power of 1."""
+
+    samples: Spool
+    indices: list[int]  # of the channel that each is to go from
+    tallies: list[Tally]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     mixture: Recording  # what the separator is to be applied to
@@ -27,6 +38,7 @@ class Estimate:
     stages: tuple[StageReport, ...]  # of the first fit, or the longest stretch's
     changes: list[Change]
     notices: list[str] = field(default_factory=list)
+    echo: Removal | None = None  # `mixture` is without it
     cleaned: list[int] = field(default_factory=list)  # the channels that have bleed to lose
     doubtful: list[int] = field(default_factory=list)  # those that may lose their own notes too
 

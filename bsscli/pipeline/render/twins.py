@@ -9,14 +9,15 @@ from bsscli.dsp.views import Delayed, Picked, SideBySide, Subtracted
 from bsscli.pipeline.enhance import Enhanced
 from bsscli.pipeline.enhance.denoising import about_denoising, denoised
 from bsscli.pipeline.enhance.noise_tracking import Noise
-from bsscli.pipeline.estimate.outcome import Estimate
+from bsscli.pipeline.estimate.outcome import Estimate, Removal
 from bsscli.pipeline.screen import Screened
-from bsscli.pipeline.screen.roles import SILENT
+from bsscli.pipeline.screen.roles import PLAYBACK, SILENT
 from bsscli.recording import Recording
 
 NOISE_CHECK_SECONDS = 20  # in which to see whether the denoiser takes too much
 
-State = Literal["cleaned", "clean", "gated", "nobody's", "silent", "not chosen"]
+State = Literal["cleaned", "clean", "gated", "nobody's", "playback", "silent", "not chosen"]
+NOT_DENOISED = ("playback", "silent", "not chosen")
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class TrackOutcome:
         file: Which of the inputs it is in, from 0.
         channel: Which channel of that, from 0.
         state: "cleaned", or why it was left as it is: "clean", "gated", "nobody's" (a room or
-            unused microphone), "silent" or "not chosen".
-        bleed_lost: The dB by which its level fell where the bleed was; `None` unless "cleaned".
+            unused microphone), "playback" (what a loudspeaker played), "silent" or "not chosen".
+        bleed_lost: An estimate of the dB by which it has less of what is not its own sound, noise
+            included; `None` unless "cleaned".
     """
 
     name: str
@@ -57,14 +59,16 @@ def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> 
         if options.sync:
             recording = Picked(take.timeline.together(take.timeline.spans[0]), list(own))
         twins.untouched.append(recording)
-        if cleaned := [n for n in own if own[n].state == "cleaned"]:
-            # Only the bleed is resampled to the file's clock, so that its own sound need not be.
-            bleed = _bleed(screened, estimate, enhanced, cleaned)
-            bleed = take.timeline.on_own_clock(bleed, 0 if options.sync else file, aligned.span)
-            recording = Subtracted(recording, bleed, [own[n].channel for n in cleaned])
-        live = [
-            track.channel for track in own.values() if track.state not in ("silent", "not chosen")
-        ]
+        for removal in enhanced.removals:
+            tracks = [aligned.channels[index] for index in removal.indices]
+            if columns := [
+                n for n, track in enumerate(tracks) if track in own and removal.tallies[n].before
+            ]:
+                # Only the bleed is resampled to the file's clock, so that its own sound need not be.
+                bleed = _unlevelled(screened, removal, columns)
+                bleed = take.timeline.on_own_clock(bleed, 0 if options.sync else file, aligned.span)
+                recording = Subtracted(recording, bleed, [own[tracks[n]].channel for n in columns])
+        live = [track.channel for track in own.values() if track.state not in NOT_DENOISED]
         if options.denoise and live:
             recording = _without_noise(recording, live, take.names[file], twins.notices)
         twins.cleaned.append(recording)
@@ -73,15 +77,16 @@ def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> 
 
 def _outcomes(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> list[TrackOutcome]:
     roles, aligned = screened.roles, screened.roles.aligned
+    states: dict[str | None, State] = {SILENT: "silent", PLAYBACK: "playback"}
     found: dict[int, tuple[State, float | None]] = {
-        track: ("silent" if roles.left_out.get(index) == SILENT else "nobody's", None)
+        track: (states.get(roles.left_out.get(index), "nobody's"), None)
         for index, track in enumerate(aligned.channels)
     }
-    for column, (_, channel) in enumerate(estimate.places):
+    for _, channel in estimate.places:
         track = aligned.channels[roles.used[channel]]
         found[track] = "gated" if screened.faults[channel].is_gated else "clean", None
-        if channel in estimate.cleaned and enhanced.falls[column]:
-            found[track] = "cleaned", round(enhanced.falls[column], 1)
+    for index, tally in enhanced.tallies.items():
+        found[aligned.channels[index]] = "cleaned", round(tally.decibels, 1)
     name, count_from = aligned.take.name, aligned.options.count_from
     return [
         TrackOutcome(name(n, count_from), *track, *found.get(n, ("not chosen", None)))
@@ -89,15 +94,10 @@ def _outcomes(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> lis
     ]
 
 
-def _bleed(
-    screened: Screened, estimate: Estimate, enhanced: Enhanced, tracks: list[int]
-) -> Recording:
-    """What is to go from some of the take's tracks, at their own gains, on the common clock."""
-    assert enhanced.removed
+def _unlevelled(screened: Screened, removal: Removal, columns: list[int]) -> Recording:
+    """Some of what is to go, at its tracks' own gains, on the common clock."""
     aligned, gains = screened.roles.aligned, screened.all_levels.gains
-    indices = [aligned.channels.index(track) for track in tracks]
-    heard = [screened.roles.used[place.microphone] for place in estimate.places]
-    levelled = Spooled(enhanced.removed, [heard.index(index) for index in indices])
+    indices, levelled = [removal.indices[n] for n in columns], Spooled(removal.samples, columns)
     scales = gains.rms[indices] * gains.peak[indices]
     bleed = Processed(levelled, lambda block, _: block * scales, context=0)
     return Delayed(bleed, [-aligned.delays[index] for index in indices], len(aligned.span))

@@ -1,5 +1,6 @@
 """Step 3: each channel's role, and the moments at which it cannot be trusted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from bsscli.pipeline.scan.levels import Levels
 from bsscli.pipeline.screen.array_channels import Lineup, leave_out_derived
 from bsscli.pipeline.screen.close_microphones import group_by_microphone
 from bsscli.pipeline.screen.copies import rounding_steps
+from bsscli.pipeline.screen.playback import EchoPath, find_playback
 from bsscli.pipeline.screen.roles import Roles
 from bsscli.pipeline.screen.validity import Faults, Masked, find_faults
 from bsscli.recipe.windows import excerpt_budget
@@ -34,6 +36,7 @@ class Screened:
     mixture: Masked  # what filters are fitted on: silent at the faults
     microphones: list[list[int]]  # the channels, with those of one microphone together
     is_close: np.ndarray  # (channel,): whether another microphone stands close by
+    echo_paths: Sequence[EchoPath] = ()
 
     @property
     def reference(self) -> int:
@@ -67,9 +70,12 @@ def screen(aligned: Aligned, levels: Levels) -> Screened:
     lineup = Lineup(roles.used, samples, levels.frames.sample_rate)
     steps = _rounding_steps(levels, excerpt)
     if debleed:
-        return _with_faults(
-            roles, levels, lineup, steps, group_by_microphone(roles, levels, lineup)
-        )
+        roles.leave_out_given_playback()
+        groups = group_by_microphone(roles, levels, lineup.only(roles.used))
+        echo_paths = find_playback(roles, lineup, groups)
+        microphones = [[roles.used.index(n) for n in g] for g in groups if g[0] in roles.used]
+        screened = _with_faults(roles, levels, lineup, steps, microphones)
+        return replace(screened, echo_paths=echo_paths)
 
     while True:
         leave_out_derived(roles, lineup.only(roles.used + list(roles.copies)), steps, levels.gains)

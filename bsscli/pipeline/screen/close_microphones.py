@@ -26,9 +26,9 @@ TIME_GAP = 0.0017  # seconds: there and back between microphones 30 cm apart
 
 
 def group_by_microphone(roles: Roles, levels: Levels, lineup: Lineup) -> list[list[int]]:
-    """Copies, and the channels of a stereo microphone, go together. Mixes are left out."""
+    """The indices of copies, and of a stereo microphone, go together. Mixes are left out."""
     if not lineup.samples.size:
-        return [[channel] for channel in range(len(roles.used))]
+        return [[index] for index in roles.used]
     lags, heights = correlations(lineup.samples, lineup.sample_rate)
     shared = heights[:, :, abs(lags) <= SIDE_BY_SIDE].max(axis=2)
     groups: list[list[int]] = []
@@ -44,7 +44,7 @@ def group_by_microphone(roles: Roles, levels: Levels, lineup: Lineup) -> list[li
                 break
         else:
             groups.append([column])
-    return [[roles.used.index(index) for index in lineup.named(group)] for group in groups]
+    return [lineup.named(group) for group in groups]
 
 
 def _spread(powers: np.ndarray) -> float:

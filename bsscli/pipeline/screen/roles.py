@@ -13,7 +13,7 @@ from bsscli.pipeline.screen.copies import Copy
 from bsscli.pipeline.screen.noise import find_unplugged
 from bsscli.text import visible
 
-SILENT, UNRELATED = "is silent", "shares no sound with the others"
+SILENT, UNRELATED, PLAYBACK = "is silent", "shares no sound with the others", "is playback"
 # What recorders and boards call their own outputs: "MixL", "Mix R", "L/R mix", "Master".
 MIX_NAME = re.compile(
     r"(l[/-]?r|[lr]|left|right|stereo|mono|main)?[ _-]?"
@@ -73,6 +73,10 @@ class Roles:
         silent = dict.fromkeys(np.flatnonzero(levels.gains.constant).tolist(), SILENT)
         unplugged = dict.fromkeys(find_unplugged(levels), "holds only faint, steady noise")
         self.leave_out(unplugged | silent)
+
+    def leave_out_given_playback(self) -> None:
+        given = self.aligned.options.playback or ()
+        self.leave_out({n: PLAYBACK for n in self.used if self.aligned.channels[n] in given})
 
     def leave_out_named_mixes(self) -> None:
         """The tracks whose names give them away, if two others remain."""

@@ -29,9 +29,13 @@ LOUDER = -8  # dB by which a track falls at a real fault; at a drum that the fil
 
 
 def estimate_bleed(
-    screened: Screened, segments: Segments, method: Method, on_progress: OnProgress
+    mixture: Recording,
+    screened: Screened,
+    segments: Segments,
+    method: Method,
+    on_progress: OnProgress,
 ) -> Estimate:
-    mixture, spans = screened.levels.recording, segments.excerpt.spans
+    spans = segments.excerpt.spans
 
     def fit(faults: list[Faults]) -> tuple[set[int], list[Cast]]:
         excerpt = Block.of(segments.excerpt.read(mixture), spans, faults, mixture)

@@ -1,0 +1,54 @@
+"""The echo of the playback in each microphone, found anew in each block of a long take."""
+
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from bsscli.dsp.piecewise import Crossfaded
+from bsscli.dsp.spans import cut, widened
+from bsscli.dsp.spool import Spool
+from bsscli.dsp.views import Picked
+from bsscli.methods.echo import find_echo
+from bsscli.methods.post_filter import Tally
+from bsscli.pipeline.estimate.outcome import Removal
+from bsscli.pipeline.screen import Screened
+from bsscli.pipeline.screen.playback import REACH
+from bsscli.progress import OnProgress
+from bsscli.recording import ArrayRecording, read_padded
+
+BLOCK_SECONDS, BLOCK_SAMPLES = 45, 3 * 2**19
+MARGIN_SECONDS = 2 * REACH  # beside a block, from which its echo may come
+
+
+def estimate_echo(screened: Screened, strength: float, on_progress: OnProgress) -> Removal:
+    recording, paths = screened.all_levels.recording, screened.echo_paths
+    rate, targets = recording.sample_rate, [path.microphone for path in paths]
+    blocks = cut([range(recording.length)], min(BLOCK_SECONDS * rate, BLOCK_SAMPLES))
+    spans = [widened(block, round(MARGIN_SECONDS * rate), recording.length) for block in blocks]
+    # Where the playback holds the user's voice, each is cleaned with the other's latest estimate.
+    rounds = 2 if any(index in targets for path in paths for index in path.playback) else 1
+    tallies = [[Tally()] * len(blocks) for _ in paths]
+
+    @lru_cache(maxsize=2)
+    def echo_in(block: int) -> np.ndarray:
+        heard = recording.read(spans[block].start, spans[block].stop).astype(np.float32)
+        kept = heard.copy()
+        for turn in range(rounds * len(paths)):
+            path, is_last = paths[turn % len(paths)], turn >= (rounds - 1) * len(paths)
+            playback = ArrayRecording(kept[:, path.playback], rate)
+            played = read_padded(playback, -path.lag, len(heard) - path.lag)
+            echo, tallies[turn % len(paths)][block] = find_echo(
+                heard[:, path.microphone], played, path.reach, strength * is_last, rate
+            )
+            kept[:, path.microphone] = heard[:, path.microphone] - echo
+        return (heard - kept)[:, targets]
+
+    def read_block(block: int, start: int, stop: int) -> np.ndarray:
+        return echo_in(block)[start - spans[block].start : stop - spans[block].start]
+
+    starts = [block.start for block in blocks]
+    removed = Spool(Crossfaded(Picked(recording, targets), read_block, starts))
+    removed.fill(on_progress, "Cancelling the echo")
+    echo_in.cache_clear()
+    totals = [reduce(Tally.plus, own) for own in tallies]
+    return Removal(removed, targets, totals)
