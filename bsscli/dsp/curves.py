@@ -28,3 +28,18 @@ def stepped_curve(pulls: np.ndarray, precisions: np.ndarray, cost: float) -> np.
         curve = smooth_curve(pulls, precisions, cost / (abs(steps) + 1e-5))
         steps = np.diff(curve)
     return curve
+
+
+def presence(evidence: np.ndarray, switch: float) -> np.ndarray:
+    """Each frame's chance of a state that lasts, from its log odds alone: forward-backward."""
+    odds = np.exp(evidence.clip(-30, 30)).tolist()
+
+    def foreseen(each: list[float]) -> list[float]:
+        priors = [1.0]
+        for own in each[:-1]:
+            known = priors[-1] * own
+            priors.append((known * (1 - switch) + switch) / (known * switch + 1 - switch))
+        return priors
+
+    total = np.array(odds) * foreseen(odds) * foreseen(odds[::-1])[::-1]
+    return np.asarray(total / (1 + total))

@@ -63,17 +63,25 @@ class Peak:
     at: range  # the samples in which it was found
 
 
-def find_peak(heard: np.ndarray, played: np.ndarray, reach: int, sample_rate: int) -> Peak:
-    """The clearest delay in any probe, or in all together. Both signals are `whitened`."""
-    step = PROBE_SECONDS * sample_rate
-    rows = np.fft.irfft(_cross_spectra(heard, played, 0, step, reach))[:, : 2 * reach + 1]
+def correlation(heard: np.ndarray, played: np.ndarray, reach: int, sample_rate: int) -> np.ndarray:
+    """Its size in standard deviations, at the lags within `reach`. Both signals are `whitened`.
+
+    There is a row for each probe, and a last one for all together.
+    """
+    cross = _cross_spectra(heard, played, 0, PROBE_SECONDS * sample_rate, reach)
+    rows = np.fft.irfft(cross)[:, : 2 * reach + 1]
     rows = np.vstack([rows, rows.sum(axis=0)]) ** 2
     # A probe with little sound has its few products at some lags only, so it is not believed.
     spreads = rows.mean(axis=1)
-    rows /= np.maximum(spreads, spreads[:-1].max() / 4)[:, None] + 1e-30
+    return np.sqrt(rows / (np.maximum(spreads, spreads[:-1].max() / 4)[:, None] + 1e-30))
+
+
+def find_peak(heard: np.ndarray, played: np.ndarray, reach: int, sample_rate: int) -> Peak:
+    """The clearest delay in any probe, or in all together."""
+    rows, step = correlation(heard, played, reach, sample_rate), PROBE_SECONDS * sample_rate
     row, column = np.unravel_index(rows.argmax(), rows.shape)
     at = range(row * step, (row + 1) * step) if row < len(rows) - 1 else range(len(heard))
-    return Peak(int(column) - reach, float(np.sqrt(rows[row, column])), at)
+    return Peak(int(column) - reach, float(rows[row, column]), at)
 
 
 def track_delay(

@@ -9,6 +9,7 @@ alternate, from too much echo downwards. All arrays are (frame, band).
 
 import numpy as np
 
+from bsscli.dsp.curves import presence
 from bsscli.kernels.banding import triangular_bands
 from bsscli.methods.post_filter import (
     LOUDEST,
@@ -67,18 +68,3 @@ def _residual(
         excess = np.log1p(left / (noise + residual)).mean(axis=1)
         is_own = presence(np.minimum(EVIDENCE * (excess - OWN_SOUND), MOST_EVIDENCE), SWITCH)
     return residual, is_own
-
-
-def presence(evidence: np.ndarray, switch: float) -> np.ndarray:
-    """Each frame's chance of a state that lasts, from its log odds alone: forward-backward."""
-    odds = np.exp(evidence.clip(-30, 30)).tolist()
-
-    def foreseen(each: list[float]) -> list[float]:
-        priors = [1.0]
-        for own in each[:-1]:
-            known = priors[-1] * own
-            priors.append((known * (1 - switch) + switch) / (known * switch + 1 - switch))
-        return priors
-
-    total = np.array(odds) * foreseen(odds) * foreseen(odds[::-1])[::-1]
-    return np.asarray(total / (1 + total))

@@ -21,6 +21,7 @@ REACH = 1.0  # seconds either way, within which an echo is sought once the track
 SHORTEST, LONGEST = 2, 40  # seconds that are looked at
 LEAD = 0.012  # seconds by which playback is surely ahead of its echo: 4 m of air
 STRONG_PEAK = 20  # standard deviations, which playback needs without such a lead
+CHANCE = 5  # standard deviations, that no lag within one room reaches by chance
 ROOM_TRIP = (0.0013, 0.04)  # seconds there and back; less is one place, more is through a program
 LOUD, FAVOURED = 0.6, 0.9  # quantiles of a track's level, and of its ratio to the other's
 OWN_SHARE = 0.02  # of a microphone's energy that must be no echo, or it is a room microphone
@@ -56,7 +57,7 @@ def find_playback(roles: Roles, lineup: Lineup, groups: list[list[int]]) -> list
         own = [link for link in links if link.target == target]
         sources = [index for link in own for index in members[link.source]]
         is_certain = given or own[0].reach < REACH
-        if is_certain or probe.has_own_sound(target, sources):
+        if is_certain or probe.bears_out(own, sources):
             lag = round(own[0].lag * lineup.sample_rate)
             paths += [EchoPath(index, sources, lag, own[0].reach) for index in members[target]]
     played = {index for path in paths for index in path.playback} - {p.microphone for p in paths}
@@ -72,18 +73,19 @@ def _find_links(roles: Roles, probe: "_Probe", tracks: list[int], given: list[in
             continue
         there, back = probe.peak_where_louder(a, b), probe.peak_where_louder(b, a)
         trip = (there.lag + back.lag) / probe.rate
-        if min(there.height, back.height) > delay.CLEAR_PEAK and trip > ROOM_TRIP[0]:
-            if trip < ROOM_TRIP[1]:
-                microphones |= {a, b}
-            else:
-                reach = min(trip / 2, REACH / 2)
-                both_ways += [_Link(a, b, there.lag / probe.rate, reach)]
-                both_ways += [_Link(b, a, back.lag / probe.rate, reach)]
+        weaker = min(there.height, back.height)
+        if weaker > delay.CLEAR_PEAK and ROOM_TRIP[0] < trip < ROOM_TRIP[1]:
+            microphones |= {a, b}
+            continue
+        if weaker > STRONG_PEAK and trip >= ROOM_TRIP[1]:
+            reach = min(trip, REACH) / 2
+            both_ways += [_Link(a, b, there.lag / probe.rate, reach)]
+            both_ways += [_Link(b, a, back.lag / probe.rate, reach)]
             continue
         lag, middle = peak.lag / probe.rate, roles.aligned.recording.length // 2
         lead = lag + roles.aligned.seconds(middle, b) - roles.aligned.seconds(middle, a)
         for link, own, other in ((_Link(a, b, lag), there, back), (_Link(b, a, -lag), back, there)):
-            is_strong = own.height > max(STRONG_PEAK, other.height)
+            is_strong = peak.height > STRONG_PEAK and own.height > max(STRONG_PEAK, other.height)
             is_alone = is_strong and other.height < delay.CLEAR_PEAK
             is_refuted = other.height > STRONG_PEAK and own.height < delay.CLEAR_PEAK
             if (
@@ -130,7 +132,19 @@ class _Probe:
         marked = stft.synthesise(phases, len(pair))[:, 0]
         return delay.find_peak(self._white[target], marked, self._reach, self.rate)
 
-    def has_own_sound(self, target: int, sources: list[int]) -> bool:
+    def bears_out(self, links: list[_Link], sources: list[int]) -> bool:
+        """Whether the target has sound beside the echo, and the sources hold none of that."""
+        rate, target = self.rate // 2, links[0].target
         heard, *played = (decimated(self._samples[n], 2) for n in (target, *sources))
-        tally = find_echo(heard, np.column_stack(played), REACH, 1, self.rate // 2)[1]
+        echo, tally = find_echo(heard, np.column_stack(played), REACH, 1, rate)
+        own, width = delay.whitened(heard - echo, rate), (ROOM_TRIP[1] - ROOM_TRIP[0]) / 2
+        for link in links:
+            source = delay.whitened(played[sources.index(link.source)], rate)
+            early = np.roll(source, round((link.lag - ROOM_TRIP[0] - width) * rate))
+            heights = delay.correlation(own, early, round(REACH * rate), rate)[-1]
+            if (
+                heights[round((REACH - width) * rate) : round((REACH + width) * rate)].max()
+                > CHANCE
+            ):
+                return False
         return tally.own > OWN_SHARE * tally.before

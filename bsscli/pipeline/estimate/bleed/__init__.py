@@ -14,6 +14,7 @@ from bsscli.dsp.spans import spans_within, spans_without, widened
 from bsscli.dsp.views import View
 from bsscli.methods.post_filter import FilteredTrack
 from bsscli.pipeline.estimate.bleed.block import Block
+from bsscli.pipeline.estimate.bleed.following import follow, without_unheard
 from bsscli.pipeline.estimate.bleed.own_sources import Cast, find_own_sources
 from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths, renew_paths
 from bsscli.pipeline.estimate.outcome import Estimate, list_changes
@@ -59,19 +60,15 @@ def estimate_bleed(
 
     stretches, pieces = segments.stretches if casts else segments.stretches[:1], Store()
     for index, stretch in enumerate(stretches):
-        if stretches[1:]:  # else the first fit has heard all that there is
-            on_progress("Following the changes", index, len(stretches))
-            span = stretch.span
-            block = Block.of(mixture.read(span.start, span.stop), [span], faults, mixture)
-            # The first fit may have heard both sides of a jump.
-            is_new = stretch.jumps or (index == 0 and any(each.jumps for each in stretches))
-            update = refit_paths if is_new else renew_paths
-            casts = [
-                replace(
-                    cast, paths=update(cast.paths, block.picked(cast.tracks), cast.allowed, method)
-                )
-                for cast in casts
-            ]
+        on_progress("Following the changes", index, len(stretches))
+        span = stretch.span
+        # The first fit may have heard both sides of a jump. Or it has heard all that there is.
+        is_new = stretch.jumps or (index == 0 and any(each.jumps for each in stretches))
+        update = refit_paths if is_new else renew_paths if stretches[1:] else None
+        samples = mixture.read(span.start, span.stop) if casts else np.zeros(0)
+        casts = [follow(cast, samples, span, faults, mixture, update, method) for cast in casts]
+        for cast in casts:
+            faults = without_unheard(faults, cast)
         pieces.append(Canceller(casts, faults))
     return Estimate(
         mixture=mixture,
@@ -160,7 +157,7 @@ class _Cancelled(View):
             set(self._tracks),
         )
         for cast in self._canceller.casts:
-            bleed = cast.paths.bleed(block.picked(cast.tracks).filled(cast.paths).samples)[inner]
+            bleed = cast.bleed(block.picked(cast.tracks), span)[inner]
             for track in waiting.intersection(cast.cleaned):
                 valid = validity(faults[track].spans, part, self.sample_rate)
                 kept[:, self._tracks.index(track)] -= valid * bleed[:, cast.tracks.index(track)]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bsscli.dsp.resampling import Converted
 from bsscli.dsp.spans import mask_of
 from bsscli.pipeline.estimate.bleed.paths import Paths
 from bsscli.pipeline.screen.validity import Faults
-from bsscli.recording import Recording
+from bsscli.recording import ArrayRecording, Recording
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Block:
         if list(tracks) == list(range(self.samples.shape[1])):
             return self
         return Block(self.samples[:, tracks], self.missing[:, tracks], self.sample_rate)
+
+    def at_lower_rate(self, factor: int) -> "Block":
+        low = Converted(ArrayRecording(self.samples, factor), 1)  # only the rates' ratio matters
+        samples = np.asfortranarray(low.read(0, low.length), np.float32)
+        return Block(samples, self.missing[::factor], self.sample_rate // factor)
 
     def filled(self, paths: Paths) -> "Block":
         """With each missing part holding the bleed that the track would have had there.

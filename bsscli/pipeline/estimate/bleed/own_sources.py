@@ -1,6 +1,6 @@
 """Which tracks have a sound of their own, and which of those have any bleed to lose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -12,6 +12,9 @@ from bsscli.pipeline.align.limits import SHORTEST_TRACK
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.path_estimation import fit_paths
 from bsscli.pipeline.estimate.bleed.paths import Paths
+from bsscli.pipeline.estimate.bleed.track_gains import TrackGains
+from bsscli.pipeline.estimate.bleed.unheard import Unheard, false_bleed
+from bsscli.pipeline.screen.validity import validity
 from bsscli.progress import OnProgress
 from bsscli.recipe.method import Method
 from bsscli.recipe.stages import StageReport
@@ -38,10 +41,27 @@ class Cast:
     paths: Paths
     stages: tuple[StageReport, ...]
     doubtful: list[int]  # the tracks whose bleed may hold their own notes
+    gains: TrackGains | None = None  # the paths hold before these
+    unheard: tuple[Unheard, ...] = ()
 
     @property
     def cleaned(self) -> list[int]:
         return list(compress(self.tracks, self.allowed.sum(axis=1)))
+
+    def bleed(self, block: Block, span: range) -> np.ndarray:
+        """In each of its tracks: (sample, track). `block` holds them over `span`."""
+        gains = self.gains.over(span) if self.gains else np.float32(1)
+        plain = replace(block, samples=block.samples / gains) if self.gains else block
+        samples, rate = plain.filled(self.paths).samples, block.sample_rate
+        bleed = self.paths.bleed(samples)
+        for track, moment in self.unheard:
+            part = slice(
+                max(moment.start - rate - span.start, 0), max(moment.stop + rate - span.start, 0)
+            )
+            if span[part]:
+                false = false_bleed(samples[part] - bleed[part], track, self.paths, rate)
+                bleed[part] -= (1 - validity([moment], span[part], rate))[:, None] * false
+        return bleed * gains if self.gains else bleed
 
 
 def find_own_sources(

@@ -29,6 +29,13 @@ class Paths:
         kept = allowed | np.eye(len(allowed), dtype=bool)
         return Paths(self.stft, self.mixing * kept[:, :, None])
 
+    def at_lower_rate(self, most: int) -> tuple["Paths", int]:
+        """The low bins alone, and the factor, up to `most`, by which their rate is lower."""
+        size = self.stft.fft_size
+        factor = max(n for n in range(1, max(most, 1) + 1) if size % (4 * n) == 0)
+        stft = Stft(size // factor, size // factor // 2, size // factor)
+        return Paths(stft, np.ascontiguousarray(self.mixing[..., : stft.bins])), factor
+
     def bleed(self, samples: np.ndarray) -> np.ndarray:
         """What the others put into each track: (sample, track), like `samples`."""
         return convolve(self._identity - matrices.inverse(self.mixing), samples)

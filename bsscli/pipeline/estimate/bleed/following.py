@@ -1,0 +1,73 @@
+"""What is new in one stretch of the take: its paths, its gains, and any unheard sound."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bsscli.dsp.spans import spans_within
+from bsscli.pipeline.estimate.bleed.block import Block
+from bsscli.pipeline.estimate.bleed.gain_step import Residual
+from bsscli.pipeline.estimate.bleed.own_sources import Cast
+from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths
+from bsscli.pipeline.estimate.bleed.paths import Paths
+from bsscli.pipeline.estimate.bleed.track_gains import find_track_gains
+from bsscli.pipeline.estimate.bleed.unheard import Unheard, find_unheard
+from bsscli.pipeline.screen.validity import Faults, validity
+from bsscli.recipe.method import Method
+from bsscli.recording import Recording
+
+LOW_RATE = 4000  # Hz, at least, at which changes are sought: most bleed lies below half of it
+LONGEST_BUMP = 2.5  # seconds; bursts within longer unheard sound are its beats, and no fault
+
+
+def follow(
+    cast: Cast,
+    samples: np.ndarray,
+    span: range,
+    faults: list[Faults],
+    mixture: Recording,
+    update: Callable[[Paths, Block, np.ndarray, Method], Paths] | None,
+    method: Method,
+) -> Cast:
+    """`samples` are the `span` of `mixture`. `update` brings the last stretch's paths up to date."""
+    rate = mixture.sample_rate
+
+    def block_without(faults: list[Faults]) -> Block:
+        return Block.of(samples, [span], faults, mixture).picked(cast.tracks)
+
+    def residual_of(block: Block) -> Residual:
+        low_paths, factor = paths.at_lower_rate(rate // LOW_RATE)
+        return Residual(block.at_lower_rate(factor), low_paths)
+
+    def unheard_in(residual: Residual) -> tuple[Unheard, ...]:
+        return tuple(
+            found
+            for found in find_unheard(residual, span, rate)
+            if len(found.span) > LONGEST_BUMP * rate
+            or not any(spans_within(own.bursts, found.span) for own in faults)
+        )
+
+    block = block_without(faults)
+    paths = update(cast.paths, block, cast.allowed, method) if update else cast.paths
+    residual, with_bursts = residual_of(block), block
+    if any(spans_within(own.bursts, span) for own in faults):
+        with_bursts = block_without([replace(own, bursts=[]) for own in faults])
+    if unheard := unheard_in(residual if with_bursts is block else residual_of(with_bursts)):
+        valid = validity([each.span for each in unheard], span, rate).astype(np.float32)
+        block = replace(block, samples=block.samples * valid[:, None])
+        paths = refit_paths(paths, block, cast.allowed, method)
+        unheard, residual = unheard_in(residual_of(with_bursts)), residual_of(block)
+    if gains := find_track_gains(block, span.start, residual, cast.allowed, method):
+        plain = replace(block, samples=block.samples / gains.over(span))
+        paths = refit_paths(paths, plain, cast.allowed, method)
+    return replace(cast, paths=paths, gains=gains, unheard=unheard)
+
+
+def without_unheard(faults: list[Faults], cast: Cast) -> list[Faults]:
+    faults = list(faults)
+    for column, span in cast.unheard:
+        own = faults[cast.tracks[column]]
+        bursts = [burst for burst in own.bursts if not spans_within([span], burst)]
+        faults[cast.tracks[column]] = replace(own, bursts=bursts)
+    return faults
