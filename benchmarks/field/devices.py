@@ -204,6 +204,14 @@ def pad(scene: Scene, rng: Generator, stock: Stock) -> None:
     _replace(scene, 0, scene.untouched[0] + music)
 
 
+def on_one_channel(scene: Scene, rng: Generator, is_automatic: bool) -> None:
+    """For `separate`: the last channel of an array has a fader, or automatic gain."""
+    track = scene.tracks[0][:, -1]
+    knots = np.sort(rng.uniform(0, len(track), 8))
+    ridden = np.interp(np.arange(len(track)), knots, rng.uniform(-5, 5, 8))
+    track *= 10 ** (((-0.7 * _level(track, 0.4)).clip(0, 10) if is_automatic else ridden) / 20)
+
+
 CALLS: dict[Callable[[Generator, Stock], Scene], int] = {
     **dict.fromkeys([steady, loud, drifting, jumping, volume, headphones, ducked, moved], 2),
     **dict.fromkeys([limited, suppressed, returned, overdub], 2),

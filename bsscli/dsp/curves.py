@@ -1,8 +1,35 @@
-"""A curve in time from noisy readings of it, each with its own precision."""
+"""Curves in time: gains, and how such a curve is found from noisy readings of it."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from bsscli.dsp.views import View
+from bsscli.recording import Recording
+
 REWEIGHTINGS = 8
+
+
+@dataclass(frozen=True)
+class GainCurves:
+    knots: np.ndarray  # the samples of the recording at which they are known; beyond, they hold
+    log: np.ndarray  # (channel, knot)
+
+    def over(self, span: range) -> np.ndarray:
+        """(sample, channel)"""
+        samples = np.arange(span.start, span.stop)
+        return np.exp([np.interp(samples, self.knots, own) for own in self.log], dtype=np.float32).T
+
+
+class Amplified(View):
+    """Each channel times its one of some gain curves, to the power `exponent`."""
+
+    def __init__(self, recording: Recording, gains: GainCurves, exponent: int) -> None:
+        super().__init__(recording)
+        self._gains = GainCurves(gains.knots, exponent * gains.log)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self.recording.read(start, stop) * self._gains.over(range(start, stop))
 
 
 def smooth_curve(pulls: np.ndarray, precisions: np.ndarray, stiffness: np.ndarray) -> np.ndarray:

@@ -38,7 +38,6 @@ FAINT_AS_BLEED = (0.15, 0.3)  # Q over P
 OUTSHONE = (2, 3.5)  # another track's P over this one's; those who sing in unison stay below
 ALIKE_REACH = 6  # frames each way
 
-UNSEEN = 1
 LOWEST_GAIN = 0.05
 QUIET_FRAMES = 0.05  # the share of all frames that gives the room tone
 TONE_MARGIN = 1.5  # the room tone's own ups and downs stay under this
@@ -68,7 +67,8 @@ class Tally(NamedTuple):
         gain: np.ndarray,
     ) -> "Tally":
         """From the powers that filters `removed` and `kept`, and the `gain` on the latter."""
-        after = gain**2 * (kept - own) + (1 - gain) ** 2 * own
+        # Where the gain closes, what seemed to be own sound is mostly not.
+        after = gain**2 * (kept - own) + (1 - gain) ** 2 * np.sqrt(gain) * own
         parts = removed + kept - own, after, np.minimum(noise, kept), own
         return cls(*(float(part.sum()) for part in parts))
 
@@ -172,7 +172,7 @@ class FilteredTrack:
 
     def tally(self, gain: np.ndarray) -> Tally:
         noise = room_tone(self.kept, self.untouched)
-        own = np.maximum(self.kept - UNSEEN * self._share_left() * self.removed - noise, 0)
+        own = np.maximum(self.kept - self._share_left() * self.removed - noise, 0)
         return Tally.of(self.removed, self.kept, own, noise, gain)
 
     def _share_left(self) -> np.ndarray:

@@ -7,6 +7,9 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
+from bsscli.dsp.spans import spans_without
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Delayed, Picked
 from bsscli.errors import OutputError
@@ -37,12 +40,15 @@ class Aligned:
             return " and ".join(self.take.name(n, self.options.count_from) for n in channels)
         return self.options.name_channels(channels)
 
-    def recorded(self, index: int) -> range:
-        """The samples of `recording` during which a channel was recording."""
+    def recorded(self, index: int) -> list[range]:
+        """The samples of `recording` that a channel recorded, and did not drop."""
         file = self.take.tracks[self.channels[index]].file
         own = self.take.timeline.spans[file] if self.options.debleed else self.span
         shift = self.delays[index] - self.span.start
-        return range(own.start + shift, own.stop + shift)
+        here, there = (knots := self.take.timeline.clocks[file].time_map).here, knots.there
+        drops = np.flatnonzero(np.diff(there) > 2 * np.diff(here) * knots.step_at(-np.inf))
+        dropped = [range(int(there[n]), int(there[n + 1]) + 1) for n in drops]
+        return [range(s.start + shift, s.stop + shift) for s in spans_without([own], dropped)]
 
     def seconds(self, sample: int, index: int) -> float:
         """A sample of `recording`, as the time at which the user finds it in a channel."""

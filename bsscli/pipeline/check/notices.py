@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from bsscli.errors import option, worded
 from bsscli.pipeline.align import Aligned
 from bsscli.pipeline.render.twins import TrackOutcome
@@ -123,6 +125,12 @@ def about_gains(screened: Screened) -> Iterator[str]:
         yield (
             f"Clipping in {name(*clipped)}: up to {gains.clipped[clipped].max():.2%} of the "
             "samples. Its distortion cannot be separated; record with less gain."
+        )
+    if moving := screened.moving_gains:
+        swings = np.ptp(np.quantile(moving.log, [0.02, 0.98], axis=1), axis=0) * 20 / np.log(10)
+        yield (
+            f"The gain of {name(roles.used[swings.argmax()])} moves by {swings.max():.0f} dB against "
+            f"{name(roles.reference)}, as under a fader or automatic gain. This was allowed for."
         )
     if gains.dc[roles.reference]:
         yield (

@@ -19,6 +19,7 @@ from bsscli.recording import ArrayRecording
 
 PART_SECONDS = 4
 MOST_PARTS = 16  # of a long recording, beside those that were fitted on
+MUCH_LEFT, AUDIBLE = 0.1, 1e-3  # of a track's bleed, and of its own sound
 FEW_SECONDS = 1.5  # of sound for each source
 
 
@@ -55,30 +56,41 @@ def judge_stems(
 def judge_twins(
     screened: Screened, segments: Segments, estimate: Estimate, enhanced: Enhanced
 ) -> Verdict:
-    if doubtful := [screened.roles.used[channel] for channel in estimate.doubtful]:
-        listen = worded(
-            command="--report plays what was removed", python="listen to the difference"
+    roles, notices, failure = screened.roles, [], None
+    if locked := [roles.used[channel] for channel in estimate.with_locked_notes]:
+        notices.append(
+            f"Some notes of {roles.aligned.name(*locked)} are locked in pitch and phase, as two "
+            "synthesisers' can be. They cannot be told from bleed, so the bleed stays at those pitches."
         )
-        notices = [
-            f"{screened.roles.aligned.name(index)} lost much of its sound at a few pitches. If its "
-            "notes are locked to another track's, as two synthesisers' can be, it may be worse "
-            f"now: {listen}."
-            for index in doubtful
-        ]
-        return Verdict(None, "lost", notices)
-    if len({place.source for place in estimate.places}) < 2:
-        return Verdict()  # nothing was done, and a notice says so
-    parts = _measure(screened, segments, estimate, enhanced)
-    if not (symptom := find_symptom(parts, noun="track")):
-        return Verdict()
+    for index, tally in enhanced.tallies.items():
+        left = tally.after - tally.noise
+        if left > max(MUCH_LEFT * tally.before, AUDIBLE * tally.own):
+            notices.append(
+                f"Much bleed is left in {roles.aligned.name(index)}. The likeliest cause is "
+                f"{_cause_of_bleed(screened, segments, estimate, index)}."
+            )
+    if len({place.source for place in estimate.places}) > 1:
+        parts = _measure(screened, segments, estimate, enhanced)
+        if symptom := find_symptom(parts, noun="track"):
+            failure, cause = symptom.kind, _cause_of_bleed(screened, segments, estimate, None)
+            notices.append(
+                f"The cleaning may not have worked: {symptom.text}. The likeliest cause is {cause}."
+            )
+    return Verdict(None, failure, notices)
+
+
+def _cause_of_bleed(
+    screened: Screened, segments: Segments, estimate: Estimate, index: int | None
+) -> str:
+    if estimate.echo and index in estimate.echo.indices:
+        return "a loudspeaker that distorts, or the device's own echo suppression: use headphones"
     if any(own.is_gated for own in screened.faults):
-        cause = "a noise gate: use the tracks from before it"
-    elif segments.excerpt.length < FEW_SECONDS * segments.sources * screened.mixture.sample_rate:
-        cause = "too little sound to learn from: give a longer take"
-    else:
-        cause = "movement, a shared microphone or a gain that changes: use unprocessed tracks"
-    notice = f"The cleaning may not have worked: {symptom.text}. The likeliest cause is {cause}."
-    return Verdict(None, symptom.kind, [notice])
+        return "a noise gate: use the tracks from before it"
+    if segments.excerpt.length < FEW_SECONDS * segments.sources * screened.mixture.sample_rate:
+        return "too little sound to learn from: give a longer take"
+    if estimate.has_moving_gains:
+        return "a gain that changes very quickly: use unprocessed tracks"
+    return "movement, a shared microphone or sources that never pause: set the microphones closer"
 
 
 def _measure(

@@ -40,7 +40,8 @@ class Estimate:
     notices: list[str] = field(default_factory=list)
     echo: Removal | None = None  # `mixture` is without it
     cleaned: list[int] = field(default_factory=list)  # the channels that have bleed to lose
-    doubtful: list[int] = field(default_factory=list)  # those that may lose their own notes too
+    with_locked_notes: list[int] = field(default_factory=list)  # those that keep it at some pitches
+    has_moving_gains: bool = False
 
 
 def list_changes(stretches: list[Stretch], screened: Screened) -> list[Change]:

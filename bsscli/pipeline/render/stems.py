@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bsscli.dsp.curves import Amplified, GainCurves
 from bsscli.dsp.views import BLOCK_VALUES, Picked, View, blocks_of, gathered
 from bsscli.pipeline.enhance import Enhanced
 from bsscli.pipeline.estimate.inpainting import Inpainted
@@ -90,7 +91,12 @@ def render_stems(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> 
         stems = AsRecorded(enhanced.outputs, screened, estimate, [screened.reference])
         at_reference = Restored(stems, screened, [roles.reference], [roles.reference])
         if enhanced.images:
-            everywhere = AsRecorded(enhanced.images, screened, estimate, range(len(roles.used)))
+            everywhere: Recording = AsRecorded(
+                enhanced.images, screened, estimate, range(len(roles.used))
+            )
+            if moving := screened.moving_gains:
+                for_each = GainCurves(moving.knots, moving.log.repeat(stems.channels, axis=0))
+                everywhere = Amplified(everywhere, for_each, 1)
             images = Restored(everywhere, screened, roles.used, range(len(aligned.channels)))
     return Stems(
         at_reference=at_reference,

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bsscli.dsp.coherence import find_close
+from bsscli.dsp.curves import Amplified, GainCurves
 from bsscli.dsp.spans import merged_spans, spans_without
 from bsscli.errors import InputError
 from bsscli.pipeline.align import Aligned
 from bsscli.pipeline.scan.excerpt import Excerpt, choose_excerpt
 from bsscli.pipeline.scan.levels import Levels
 from bsscli.pipeline.screen.array_channels import Lineup, leave_out_derived
+from bsscli.pipeline.screen.channel_gains import find_channel_gains
 from bsscli.pipeline.screen.close_microphones import group_by_microphone
 from bsscli.pipeline.screen.copies import rounding_steps
 from bsscli.pipeline.screen.playback import EchoPath, find_playback
@@ -37,6 +39,7 @@ class Screened:
     microphones: list[list[int]]  # the channels, with those of one microphone together
     is_close: np.ndarray  # (channel,): whether another microphone stands close by
     echo_paths: Sequence[EchoPath] = ()
+    moving_gains: GainCurves | None = None  # they are divided out of `levels` and `mixture`
 
     @property
     def reference(self) -> int:
@@ -89,8 +92,23 @@ def screen(aligned: Aligned, levels: Levels) -> Screened:
             if own.lost_time > MOSTLY
         }
         if not gone or len(roles.used) - len(gone) < 2:
-            return screened
+            return _with_steady_gains(screened)
         roles.leave_out(gone)
+
+
+def _with_steady_gains(screened: Screened) -> Screened:
+    options, levels = screened.roles.aligned.options, screened.levels
+    if (
+        options.method.preset == "paper"
+        or options.motion == "still"
+        or screened.roles.are_unrelated
+    ):
+        return screened
+    if not (gains := find_channel_gains(screened.mixture, levels, screened.reference)):
+        return screened
+    levels = replace(levels, recording=Amplified(levels.recording, gains, -1))
+    mixture = Masked(levels.recording, screened.mixture.holes)
+    return replace(screened, levels=levels, mixture=mixture, moving_gains=gains)
 
 
 def _with_faults(
@@ -130,7 +148,7 @@ def _excerpt(roles: Roles, levels: Levels) -> Excerpt:
 def _absences(roles: Roles) -> list[list[range]]:
     """For each channel in use, the samples before it began to record and after it ended."""
     whole = [range(roles.aligned.recording.length)]
-    return [spans_without(whole, [roles.aligned.recorded(index)]) for index in roles.used]
+    return [spans_without(whole, roles.aligned.recorded(index)) for index in roles.used]
 
 
 def _holes(roles: Roles, faults: list[list[range]]) -> list[range]:

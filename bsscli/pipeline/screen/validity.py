@@ -44,6 +44,11 @@ class Faults:
     def spans(self) -> list[range]:
         return merged_spans(self.gaps + self.bursts + self.glitches)
 
+    @cached_property
+    def flaws(self) -> list[range]:
+        """Those of `spans` that are heard in the channel's own file."""
+        return merged_spans(self.dropouts + self.bursts + self.glitches)
+
 
 def find_faults(
     levels: Levels,

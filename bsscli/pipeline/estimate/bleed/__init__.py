@@ -59,6 +59,7 @@ def estimate_bleed(
     casts = [cast for cast in fitted if cast.cleaned]
 
     stretches, pieces = segments.stretches if casts else segments.stretches[:1], Store()
+    has_moving_gains = False
     for index, stretch in enumerate(stretches):
         on_progress("Following the changes", index, len(stretches))
         span = stretch.span
@@ -69,6 +70,7 @@ def estimate_bleed(
         casts = [follow(cast, samples, span, faults, mixture, update, method) for cast in casts]
         for cast in casts:
             faults = without_unheard(faults, cast)
+            has_moving_gains |= cast.gains is not None
         pieces.append(Canceller(casts, faults))
     return Estimate(
         mixture=mixture,
@@ -83,7 +85,8 @@ def estimate_bleed(
         stages=fitted[0].stages if fitted else (),
         changes=list_changes(stretches, screened),
         cleaned=sorted({track for cast in casts for track in cast.cleaned}),
-        doubtful=sorted({track for cast in casts for track in cast.doubtful}),
+        with_locked_notes=sorted({track for cast in casts for track in cast.with_locked_notes}),
+        has_moving_gains=has_moving_gains,
     )
 
 
@@ -159,7 +162,7 @@ class _Cancelled(View):
         for cast in self._canceller.casts:
             bleed = cast.bleed(block.picked(cast.tracks), span)[inner]
             for track in waiting.intersection(cast.cleaned):
-                valid = validity(faults[track].spans, part, self.sample_rate)
+                valid = validity(faults[track].flaws, part, self.sample_rate)
                 kept[:, self._tracks.index(track)] -= valid * bleed[:, cast.tracks.index(track)]
                 waiting.remove(track)
         return kept

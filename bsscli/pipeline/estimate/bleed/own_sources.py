@@ -6,13 +6,13 @@ from itertools import compress
 import numpy as np
 
 from bsscli.dsp.coherence import correlations
+from bsscli.dsp.curves import GainCurves
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.methods.post_filter import FilteredTrack
 from bsscli.pipeline.align.limits import SHORTEST_TRACK
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.path_estimation import fit_paths
 from bsscli.pipeline.estimate.bleed.paths import Paths
-from bsscli.pipeline.estimate.bleed.track_gains import TrackGains
 from bsscli.pipeline.estimate.bleed.unheard import Unheard, false_bleed
 from bsscli.pipeline.screen.validity import validity
 from bsscli.progress import OnProgress
@@ -29,6 +29,7 @@ INSTANT = 0.0013  # seconds
 WORTHWHILE_FALL = 1.0  # dB; less is what filters gain by chance
 NEGLIGIBLE_BLEED = 1e-5  # of the track's power
 PEAK, USUAL_HERTZ = 4, 200  # times a path's usual power, within so far each way
+NOTE_HERTZ = 15  # each way, that a note spreads as it starts and stops
 LOCKED_SHARE = 0.08  # of the power that the track keeps
 
 
@@ -40,20 +41,24 @@ class Cast:
     allowed: np.ndarray  # (track, source): the paths along which bleed is to be removed
     paths: Paths
     stages: tuple[StageReport, ...]
-    doubtful: list[int]  # the tracks whose bleed may hold their own notes
-    gains: TrackGains | None = None  # the paths hold before these
+    locked: np.ndarray  # (track, source, bin): where nothing is to be removed after all
+    gains: GainCurves | None = None  # the paths hold before these
     unheard: tuple[Unheard, ...] = ()
 
     @property
     def cleaned(self) -> list[int]:
         return list(compress(self.tracks, self.allowed.sum(axis=1)))
 
+    @property
+    def with_locked_notes(self) -> list[int]:
+        return list(compress(self.tracks, (self.locked.any(axis=2) & self.allowed).any(axis=1)))
+
     def bleed(self, block: Block, span: range) -> np.ndarray:
         """In each of its tracks: (sample, track). `block` holds them over `span`."""
         gains = self.gains.over(span) if self.gains else np.float32(1)
         plain = replace(block, samples=block.samples / gains) if self.gains else block
         samples, rate = plain.filled(self.paths).samples, block.sample_rate
-        bleed = self.paths.bleed(samples)
+        bleed = replace(self.paths, mixing=self.paths.mixing * ~self.locked).bleed(samples)
         for track, moment in self.unheard:
             part = slice(
                 max(moment.start - rate - span.start, 0), max(moment.stop + rate - span.start, 0)
@@ -86,8 +91,8 @@ def find_own_sources(
             is_owned = ~_are_second_hand(paths, block)
         if is_owned.all():
             allowed &= has_bleed[:, None]
-            doubtful = list(compress(tracks, has_bleed & _lose_locked_notes(paths, block, bleed)))
-            return tracks, Cast(tracks, allowed, paths.only(allowed), stages, doubtful)
+            locked = _locked_notes(paths.only(allowed), block, bleed)
+            return tracks, Cast(tracks, allowed, paths.only(allowed), stages, locked)
         tracks = list(compress(tracks, is_owned))
     return tracks, None
 
@@ -106,8 +111,8 @@ def _are_second_hand(paths: Paths, block: Block) -> np.ndarray:
     return (is_relayed | (is_later & (gains > STRONG_TRIP))).any(axis=1)
 
 
-def _lose_locked_notes(paths: Paths, block: Block, bleed: np.ndarray) -> np.ndarray:
-    """For each track, whether much of it is removed by narrow peaks in its paths.
+def _locked_notes(paths: Paths, block: Block, bleed: np.ndarray) -> np.ndarray:
+    """(track, source, bin): narrow peaks in the paths, if they remove much of a track.
 
     A note that is locked in pitch and phase to another track's passes for very strong bleed.
     """
@@ -116,8 +121,11 @@ def _lose_locked_notes(paths: Paths, block: Block, bleed: np.ndarray) -> np.ndar
     gains = abs(paths.mixing) ** 2 * (1 - np.eye(len(own)))[:, :, None]
     reach = round(USUAL_HERTZ * stft.fft_size / block.sample_rate)
     usual = smooth_bins(np.sqrt(gains), reach) ** 2
-    lost = (np.maximum(gains - PEAK * usual, 0) * own).sum(axis=(1, 2))
-    return np.asarray(lost > LOCKED_SHARE * own.sum(axis=1))
+    lost = np.maximum(gains - PEAK * usual, 0) * own
+    is_locked = lost > LOCKED_SHARE / 20 * own.sum(axis=1)[:, None, None]
+    is_locked &= (lost.sum(axis=(1, 2)) > LOCKED_SHARE * own.sum(axis=1))[:, None, None]
+    is_near = smooth_bins(is_locked, round(NOTE_HERTZ * stft.fft_size / block.sample_rate)) > 1e-6
+    return np.asarray(is_near | is_near.swapaxes(0, 1))
 
 
 def _judge(track: FilteredTrack) -> tuple[bool, bool]:

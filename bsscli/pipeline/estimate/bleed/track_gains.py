@@ -5,10 +5,11 @@ Each multiplies a track by one `g(t)` for all frequencies, and fixed paths hold 
 track's recent levels, for whatever acts by level, plus a free curve, for a hand on a fader.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from bsscli.dsp.curves import GainCurves
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.gain_step import KNOT_SAMPLES, Residual, gain_step
 from bsscli.pipeline.estimate.bleed.path_estimation import fit_paths, renew_paths
@@ -20,26 +21,15 @@ SHORTEST = 4  # seconds
 TEST_FRAMES, UNSTEADY = 4, 0.035  # a gain for so many frames must end this share of a track's cost
 # The paths' window in seconds, and the rounds with it. Long paths would imitate the gains at first.
 SCHEDULE = ((0.25, 4), (0.5, 3))
-WORTHWHILE = 0.06  # nats in each cell; a swaying talker or chance gives less
+WORTHWHILE = 0.021  # nats in each cell, times the tracks; a swaying talker or chance gives less
 MEMORIES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds over which a level is taken
 KNEES = (-25, -15, -10, -5, 0)  # dB against the track's loud passages
 WIDEST = 3.0  # nepers either way
 
 
-@dataclass(frozen=True)
-class TrackGains:
-    knots: np.ndarray  # the samples of the recording at which they are known; beyond, they hold
-    log: np.ndarray  # (track, knot)
-
-    def over(self, span: range) -> np.ndarray:
-        """(sample, track)"""
-        samples = np.arange(span.start, span.stop)
-        return np.exp([np.interp(samples, self.knots, own) for own in self.log], dtype=np.float32).T
-
-
 def find_track_gains(
     block: Block, start: int, residual: Residual, allowed: np.ndarray, method: Method
-) -> TrackGains | None:
+) -> GainCurves | None:
     """None, unless the `residual` at a low rate has a changing gain, and gains explain the block."""
     (length, tracks), low, log = block.samples.shape, residual.block, residual.log_gains
     if tracks > MOST_TRACKS or length < SHORTEST * block.sample_rate:
@@ -62,7 +52,7 @@ def find_track_gains(
     paths = fit_paths(plain, allowed, method, ignore_progress)[0]
     gained = residual.cost - Residual(low, paths, log).cost
     knots = start + (np.arange(log.shape[1]) + 0.5) * hop
-    return TrackGains(knots, log.astype(np.float32)) if gained > WORTHWHILE else None
+    return GainCurves(knots, log.astype(np.float32)) if gained > WORTHWHILE * tracks else None
 
 
 def _level_features(powers: np.ndarray, knot_rate: float) -> np.ndarray:
