@@ -67,6 +67,7 @@ def separate(
     ref_mic: int | None = None,
     images: bool = False,
     motion: str = "auto",
+    strength: float = Options.strength,
     denoise: bool = False,
     dereverb: bool = False,
 ) -> Separation:
@@ -100,7 +101,9 @@ def separate(
         ref_mic: The channel that the sources are heard at; by default, the first one used.
         images: Also return each source as every channel hears it.
         motion: Whether the filters follow changes: "still", "moving", or "auto" to find out.
-        denoise: Also suppress noise and what is left of the other sources.
+        strength: Of the post-filter against what is left of the other sources, from 0 (the linear
+            filters alone) to 4. The "paper" preset has none.
+        denoise: Also suppress steady noise.
         dereverb: Also remove late reverberation.
 
     Raises:
@@ -134,6 +137,7 @@ def separate(
         ref_mic=ref_mic,
         images=bool(images),
         motion=motion,
+        strength=strength,
         denoise=bool(denoise),
         dereverb=bool(dereverb),
     )

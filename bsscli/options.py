@@ -70,6 +70,11 @@ class Options:
             )
         return motion
 
+    @property
+    def post_filter_strength(self) -> float:
+        """The paper's methods have no post-filter."""
+        return 0 if self.method.preset == "paper" else self.strength
+
     def name_channels(self, channels: Iterable[int]) -> str:
         """Channels as the user counts them: "channel 2", "channels 1, 2 and 4"."""
         *others, last = (str(channel + self.count_from) for channel in channels)

@@ -10,7 +10,7 @@ from bsscli.cli import flags as flag
 from bsscli.cli.flags import method_option, output_option
 from bsscli.errors import OptionError
 from bsscli.methods.catalogue import ALGORITHMS
-from bsscli.options import MAX_STRENGTH, Options
+from bsscli.options import Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.report import check_installed
 
@@ -33,14 +33,6 @@ Inputs = Annotated[
 ]
 
 _cleaning = flag.option_group("Cleaning")
-Strength = Annotated[
-    float,
-    _cleaning(
-        "--strength",
-        "X",
-        f"From 0 to {MAX_STRENGTH:g}. More removes the last of the bleed; less is more natural.",
-    ),
-]
 Denoise = Annotated[bool, _cleaning("--denoise", None, "Also suppress steady noise.")]
 Channels = Annotated[
     str | None,
@@ -85,7 +77,7 @@ Force = Annotated[bool, output_option("--force", None, "Replace another take's r
 
 def debleed(
     inputs: Inputs,
-    strength: Strength = Options.strength,
+    strength: flag.Strength = Options.strength,
     denoise: Denoise = False,
     channels: Channels = None,
     playback: Playback = None,

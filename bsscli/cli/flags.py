@@ -10,7 +10,7 @@ import typer
 from bsscli.audio.encoding import DEPTHS, FORMATS
 from bsscli.errors import OptionError
 from bsscli.methods.catalogue import ALGORITHMS, UPDATES
-from bsscli.options import MOTIONS
+from bsscli.options import MAX_STRENGTH, MOTIONS
 from bsscli.recipe.method import PRESETS
 
 
@@ -112,6 +112,15 @@ Join = Annotated[
 ]
 
 _cleaning = option_group("Cleaning up (the stems then no longer add up to the recording)")
+Strength = Annotated[
+    float,
+    _cleaning(
+        "--strength",
+        "X",
+        f"Of the post-filter, from 0 (linear filters alone) to {MAX_STRENGTH:g}. More removes the "
+        "last of the other sources; less is more natural.",
+    ),
+]
 Denoise = Annotated[
     bool,
     _cleaning("--denoise", None, "Also suppress noise, and what is left of the other sources."),

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from bsscli.dsp.processors import Place, Separator
+from bsscli.dsp.spans import widened
 from bsscli.dsp.spool import discard, failures_explained
 from bsscli.dsp.views import View
 from bsscli.recording import Recording
@@ -55,6 +56,25 @@ class Crossfaded(View):
         risen, is_fading = (since > 0).astype(float), abs(since) < self._fade / 2
         risen[is_fading] = (1 + np.sin(np.pi * since[is_fading] / self._fade)) / 2
         return risen
+
+
+def blockwise(
+    like: Recording,
+    blocks: Sequence[range],
+    margin: float,
+    make: Callable[[int, range], np.ndarray],
+) -> Recording:
+    """For one pass in order. `make(n, span)` gives block n, with `margin` seconds on each side."""
+    spans = [widened(block, round(margin * like.sample_rate), like.length) for block in blocks]
+    made = lru_cache(maxsize=2)(lambda n: make(n, spans[n]))
+
+    def read_block(n: int, start: int, stop: int) -> np.ndarray:
+        samples = made(n)[start - spans[n].start : stop - spans[n].start]
+        if stop == like.length and n == len(blocks) - 1:
+            made.cache_clear()
+        return samples
+
+    return Crossfaded(like, read_block, [block.start for block in blocks])
 
 
 @dataclass(frozen=True)

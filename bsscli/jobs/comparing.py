@@ -77,7 +77,9 @@ def _is_current(folder: Path, request: SeparateRequest, references: list[Path]) 
     made = (folder / RECORD_FILE).stat().st_mtime
     scored = [row["reference"] for row in record.scores["sources"]]
     return (
-        (record.version, record.requested) == (__version__, request.describe())
+        record.version == __version__
+        # An option that came later is compared only if it was given.
+        and SeparateRequest().describe() | record.requested == request.describe()
         and all(name.startswith(tuple(map(str, references))) for name in scored)
         and all(file.stat().st_mtime <= made for file in references)
     )

@@ -47,6 +47,7 @@ class SeparateRequest(Request):
                 "join": self.join,
                 "images": options.images,
                 "motion": options.motion,
+                "strength": options.strength,
                 "denoise": options.denoise,
                 "dereverb": options.dereverb,
                 **asdict(self.encoding),

@@ -18,13 +18,13 @@ def resolved_settings(screened: Screened, segments: Segments, estimate: Estimate
         "seed": method.seed,
         "window": stages[-1].window if stages else None,
         "channels": numbers,
+        "strength": options.post_filter_strength,
         "denoise": options.denoise,
         "changes": [change._asdict() for change in estimate.changes],
     }
     if options.debleed:
         longest = max(len(stretch.span) for stretch in segments.stretches)
         return settings | {
-            "strength": options.strength,
             "playback": [
                 numbers[n] for n, why in sorted(roles.left_out.items()) if why == PLAYBACK
             ],

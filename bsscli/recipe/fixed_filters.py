@@ -7,17 +7,21 @@ import numpy as np
 
 from bsscli.dsp.filters import FixedFilters, peak_gain
 from bsscli.kernels import matrices
+from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.threads import worker_threads
 from bsscli.methods.engine import Engine
+from bsscli.methods.permutation.fundamental import order_low_bins
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.bands import find_bands
 from bsscli.recipe.method import Method
+from bsscli.recipe.multiresolution import LowBand, refine_on_short_frames
 from bsscli.recipe.presets import plan_stages
 from bsscli.recipe.stages import Stage, StageReport, run_stage
 from bsscli.recipe.subspace_penalty import principal_rows, shared_out
-from bsscli.recipe.warm_start import anchored_rows, choose_anchors, regrid, start_engine
+from bsscli.recipe.warm_start import anchored_rows, choose_anchors, regrid, start_engine, with_bins
 
 TAPER_POWER = 3 / 8  # of a Hann window: what the spectra keep of the signal's power
+PITCH_WINDOW = 0.2  # seconds, from which a voice's low harmonics have bins of their own
 
 
 def fit_filters(
@@ -70,17 +74,30 @@ def _climb(
         spectra = stft.analyse(signal)
         bands = bands or find_bands(spectra, sample_rate)
         engine = start_engine(spectra[..., : bands.bins(rung[0].band, stft.bins)], sources, rows)
+        low = LowBand.of(spectra, stft, sample_rate)
         del spectra
         if rows is None and rung[0].penalised:
             engine = Engine(engine.mixture, principal_rows(engine.mixture, sources))
         reports += [
             run_stage(stage, engine, sample_rate, ref_mic, rng, on_progress) for stage in rung
         ]
+        if sources > 1 and rung[-1].reorder and stft.window >= PITCH_WINDOW * sample_rate:
+            _order_low_bins(engine, low, ref_mic)
+        if sources > 1 and rung[-1].on_short_frames and not rung[-1].penalised:
+            refine_on_short_frames(engine, low, ref_mic)
         if rung is not rungs[-1]:
             rows = anchored_rows(engine, choose_anchors(engine, ref_mic))
             rows = regrid(rows, stft, rungs[index + 1][0].stft)
             del engine  # before the next one takes as much memory again
     return engine, tuple(reports)
+
+
+def _order_low_bins(engine: Engine, low: LowBand, ref_mic: int) -> None:
+    rows = with_bins(anchored_rows(engine, np.full(engine.sources, ref_mic)), low.stft.bins)
+    heard = filter_spectra(rows, low.spectra)
+    order = order_low_bins(heard, low.stft, low.rate / low.stft.fft_size)[: engine.mixture.bins]
+    lowest = engine.rows[..., : len(order)]
+    lowest[:] = np.take_along_axis(lowest, order.T[:, None], axis=0)
 
 
 def _filters(engine: Engine, bins: int) -> tuple[np.ndarray, np.ndarray]:

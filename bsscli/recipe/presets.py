@@ -99,4 +99,4 @@ def _auto_stages(method: Method, ladder: list[Stft], sample_rate: int, length: i
         can_reorder = seconds < LONG_WINDOW and stft.frames(length) >= MIN_FRAMES
         stage = refining_stage(stft, sample_rate, chosen.update, REFINING_ITERATIONS)
         stages.append(replace(stage, band="occupied", reorder=can_reorder, blend=not can_reorder))
-    return stages
+    return [*stages[:-1], replace(stages[-1], on_short_frames=True)]

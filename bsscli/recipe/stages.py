@@ -32,6 +32,7 @@ class Stage:
     tolerance: float = 0  # stop once an iteration changes the cost by less
     reorder: bool = False  # afterwards, put the sources in the same order in every bin
     blend: bool = False  # afterwards, mix in the filters of the window before
+    on_short_frames: bool = False  # afterwards, refine with the weights of short frames
     penalised: bool = False  # keep the sources near the strongest components of the mixture
 
 

@@ -26,7 +26,7 @@ def start_engine(spectra: np.ndarray, sources: int, rows: np.ndarray | None) -> 
     if spectra.shape[2] > rows.shape[2] + FEW_BINS:
         rows = _widen(rows, spectra)
     mixture = Mixture(spectra)
-    return Engine(mixture, mixture.levelled(_with_bins(rows, mixture.bins)))
+    return Engine(mixture, mixture.levelled(with_bins(rows, mixture.bins)))
 
 
 def regrid(rows: np.ndarray, old: Stft, new: Stft) -> np.ndarray:
@@ -35,7 +35,7 @@ def regrid(rows: np.ndarray, old: Stft, new: Stft) -> np.ndarray:
         return rows
     size, known = old.fft_size, rows.shape[-1]
     # Overlap-add lets each tap act at two lags, each as much as the tapers overlap at that lag.
-    taps, overlap = np.fft.irfft(_with_bins(rows, old.bins), size), old.taper_overlap()
+    taps, overlap = np.fft.irfft(with_bins(rows, old.bins), size), old.taper_overlap()
     response = np.zeros((*rows.shape[:2], new.fft_size))
     response[..., :size] += taps * overlap[:size]
     response[..., -size:] += taps * overlap[size:]
@@ -60,7 +60,7 @@ def _widen(rows: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     return np.concatenate([rows, above.rows], axis=2)
 
 
-def _with_bins(rows: np.ndarray, bins: int) -> np.ndarray:
+def with_bins(rows: np.ndarray, bins: int) -> np.ndarray:
     """Cut to `bins`, or filled up with the last one."""
     return rows[..., np.minimum(np.arange(bins), rows.shape[2] - 1)]
 

@@ -13,7 +13,6 @@ from bsscli.dsp.curves import presence
 from bsscli.kernels.banding import triangular_bands
 from bsscli.methods.post_filter import (
     LOUDEST,
-    TINY,
     TONE_MARGIN,
     Tally,
     room_tone,

@@ -84,10 +84,10 @@ class _Probes:
         if height <= CLEAR_PEAK**2 * strength.mean():
             return None
         lag = _centre_of_peaks(lags / self._rate, strength) * self._rate
-        # A beat repeats, so tracks that also match in step are in step.
-        in_step = strength[abs(lags) <= LONGEST_TRAVEL * self._rate].max()
-        if abs(lag) > 3 * LONGEST_TRAVEL * self._rate and in_step > height / 4:
-            return 0, in_step
+        # A beat repeats, so that drums match each other at many lags.
+        is_far = abs(lags - lags[strength.argmax()]) > 4 * LONGEST_TRAVEL * self._rate
+        if lag and strength[is_far].max(initial=0) > height / 2:
+            return None
         return (lag if lag and self._is_offset(first, second, round(lag)) else 0), height
 
     def _spectrum(self, samples: np.ndarray) -> np.ndarray:

@@ -1,17 +1,18 @@
 """Step 6: the post-filter against what the linear filters leave, and on request less noise."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache, reduce
-from itertools import chain, pairwise
+from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
-from bsscli.dsp.piecewise import Crossfaded
+from bsscli.dsp.piecewise import blockwise
 from bsscli.dsp.processors import Place, all_at
-from bsscli.dsp.spans import cut, widened
+from bsscli.dsp.spans import cut
 from bsscli.dsp.spool import Spool
-from bsscli.dsp.views import Picked, Remembered, SideBySide, Subtracted, kept_if_short
+from bsscli.dsp.views import Picked, Remembered, Subtracted, kept_if_short
+from bsscli.methods.leakage import return_leaks
 from bsscli.methods.post_filter import Tally, post_filter
 from bsscli.options import Options
 from bsscli.pipeline.enhance.denoising import about_denoising, denoised
@@ -23,6 +24,7 @@ from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
 MARGIN_SECONDS = 0.5  # beside a stretch: its fade, and the frames that the post-filter looks at
+STEM_BLOCKS = 3  # in one of a twin's: their post-filter keeps more in memory
 
 
 @dataclass(frozen=True)
@@ -51,79 +53,83 @@ def enhance(
     options: Options,
     on_progress: OnProgress,
 ) -> Enhanced:
-    mixture, places = estimate.mixture, estimate.places
     if options.debleed:  # twins are denoised as they are rendered, each at its own rate
-        tracks: Recording = Picked(mixture, [place.microphone for place in places])
-        removals = [estimate.echo] if estimate.echo else []
-        if estimate.cleaned:
-            tracks, removed, tallies = _post_filtered(
-                estimate, places, options.strength, on_progress
-            )
-            indices = [screened.roles.used[place.microphone] for place in places]
-            removals.append(Removal(removed, indices, tallies))
-        return Enhanced(tracks, tracks, removals=removals)
-
-    stems = estimate.separator.separate(mixture, places)
-    # They are read more than once, but long linear ones are quicker to make again than to store.
-    if segments.sources > mixture.channels and not options.denoise:
-        stems = Spool(stems)
-        stems.fill(on_progress, "Making the stems", in_order=False)
-    stems = kept_if_short(stems)
-    everywhere = [all_at(n, segments.sources) for n in range(mixture.channels * options.images)]
-    if not options.denoise:
-        images = (
-            estimate.separator.separate(mixture, list(chain(*everywhere))) if everywhere else None
-        )
-        return Enhanced(stems, stems, images)
-
-    filtered, *images_at = (
-        _post_filtered(estimate, each, options.strength, on_progress)[0]
-        for each in (places, *everywhere)
-    )
-    # Filters smear sound into digital silence, so that has to be looked for before them.
-    noise = Noise(filtered, Picked(mixture, [places[0].microphone]))
-    noise.measure(on_progress)
-    outputs = kept_if_short(denoised(filtered, noise))
-    both = denoised(SideBySide([filtered, *images_at]), noise)
-    images = Picked(both, range(len(places), both.channels)) if everywhere else None
-    notices = about_denoising(
-        segments.excerpt.read(stems), segments.excerpt.read(outputs), "a stem"
-    )
-    return Enhanced(outputs, stems, images, notices=notices)
-
-
-def _post_filtered(
-    estimate: Estimate, places: Sequence[Place], strength: float, on_progress: OnProgress
-) -> tuple[Recording, Spool, list[Tally]]:
-    """The post-filter learns anew in each stretch, or in each block of a long one."""
-    mixture, separator = estimate.mixture, estimate.separator
-    microphones, sources = [p.microphone for p in places], [p.source for p in places]
-    blocks = [
-        (piece, block)
-        for piece, ends in enumerate(pairwise([*separator.starts, mixture.length]))
-        for block in cut([range(*ends)], longest_block(mixture))
+        return _twins(screened, estimate, options.strength, on_progress)
+    mixture, sources = estimate.mixture, segments.sources
+    places = estimate.places + [
+        place for n in range(mixture.channels * options.images) for place in all_at(n, sources)
     ]
-    margin = round(MARGIN_SECONDS * mixture.sample_rate)
-    spans = [widened(block, margin, mixture.length) for _, block in blocks]
-    tallies = [[Tally()] * len(places) for _ in blocks]
+    both = _stems(estimate, places, sources, options, on_progress)
+    stems, notices = Picked(both, range(sources)), []
+    if options.denoise:
+        # Filters smear sound into digital silence, so that has to be looked for before them.
+        noise = Noise(stems, Picked(mixture, [places[0].microphone]))
+        noise.measure(on_progress)
+        both = kept_if_short(denoised(both, noise))
+        before, after = (segments.excerpt.read(Picked(x, range(sources))) for x in (stems, both))
+        notices = about_denoising(before, after, "a stem")
+    images = Picked(both, range(sources, both.channels)) if options.images else None
+    return Enhanced(Picked(both, range(sources)), stems, images, notices=notices)
 
-    @lru_cache(maxsize=2)
-    def removed_from(block: int) -> np.ndarray:
-        held, ends = Remembered(mixture), (spans[block].start, spans[block].stop)
-        kept = separator.pieces[blocks[block][0]].separate(held, places).read(*ends)
+
+def _stems(
+    estimate: Estimate, places: list[Place], sources: int, options: Options, on_progress: OnProgress
+) -> Recording:
+    mixture, strength = estimate.mixture, options.post_filter_strength
+    stems = estimate.separator.separate(mixture, places)
+    is_masked = sources > mixture.channels  # such stems have been through a Wiener filter
+    if not is_masked and (sources < 2 or not strength):
+        return kept_if_short(stems)  # long linear ones are quicker to make again than to store
+
+    def filtered(_: int, span: range) -> np.ndarray:
+        linear = stems.read(span.start, span.stop).astype(np.float32)
+        return linear - return_leaks(linear, sources, strength, mixture.sample_rate)
+
+    spool = Spool(stems if is_masked else _in_blocks(estimate, stems, filtered, STEM_BLOCKS))
+    spool.fill(on_progress, "Making the stems", in_order=not is_masked)
+    return spool
+
+
+def _twins(
+    screened: Screened, estimate: Estimate, strength: float, on_progress: OnProgress
+) -> Enhanced:
+    mixture, places = estimate.mixture, estimate.places
+    microphones, sources = [p.microphone for p in places], [p.source for p in places]
+    tracks, removals = Picked(mixture, microphones), [estimate.echo] if estimate.echo else []
+    if not estimate.cleaned:
+        return Enhanced(tracks, tracks, removals=removals)
+    tallies: dict[range, list[Tally]] = {}
+
+    def bleed(piece: int, span: range) -> np.ndarray:
+        held, ends = Remembered(mixture), (span.start, span.stop)
+        kept = estimate.separator.pieces[piece].separate(held, places).read(*ends)
         heard = np.asfortranarray(held.read(*ends)[:, microphones], np.float32)
-        if len(set(microphones)) == 1:
-            heard[:] = kept.sum(axis=1, keepdims=True)
         del held
-        removed, tallies[block] = post_filter(heard, kept, sources, strength, mixture.sample_rate)
+        removed, tallies[span] = post_filter(heard, kept, sources, strength, mixture.sample_rate)
         return removed
 
-    def read_block(block: int, start: int, stop: int) -> np.ndarray:
-        return removed_from(block)[start - spans[block].start : stop - spans[block].start]
-
-    heard = Picked(mixture, microphones)
-    removed = Spool(Crossfaded(heard, read_block, [block.start for _, block in blocks]))
+    removed = Spool(_in_blocks(estimate, tracks, bleed))
     removed.fill(on_progress, "Removing the other sources")
-    removed_from.cache_clear()
-    totals = [reduce(Tally.plus, own) for own in zip(*tallies, strict=True)]
-    return Subtracted(heard, removed, range(len(places))), removed, totals
+    totals = [reduce(Tally.plus, own) for own in zip(*tallies.values(), strict=True)]
+    removals.append(Removal(removed, [screened.roles.used[n] for n in microphones], totals))
+    twins = Subtracted(tracks, removed, range(len(places)))
+    return Enhanced(twins, twins, removals=removals)
+
+
+def _in_blocks(
+    estimate: Estimate, like: Recording, make: Callable[[int, range], np.ndarray], parts: int = 1
+) -> Recording:
+    """A post-filter learns anew in each stretch, or in each block of a long one.
+
+    `make` takes the separator's piece and a span. `parts` makes the blocks that much shorter.
+    """
+    longest = min(longest_block(estimate.mixture), longest_block(like)) // parts
+    pieces, blocks = zip(
+        *[
+            (piece, block)
+            for piece, ends in enumerate(pairwise([*estimate.separator.starts, like.length]))
+            for block in cut([range(*ends)], longest)
+        ],
+        strict=True,
+    )
+    return blockwise(like, blocks, MARGIN_SECONDS, lambda n, span: make(pieces[n], span))

@@ -1,11 +1,11 @@
 """The echo of the playback in each microphone, found anew in each block of a long take."""
 
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
-from bsscli.dsp.piecewise import Crossfaded
-from bsscli.dsp.spans import cut, widened
+from bsscli.dsp.piecewise import blockwise
+from bsscli.dsp.spans import cut
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Picked
 from bsscli.methods.echo import find_echo
@@ -24,14 +24,12 @@ def estimate_echo(screened: Screened, strength: float, on_progress: OnProgress) 
     recording, paths = screened.all_levels.recording, screened.echo_paths
     rate, targets = recording.sample_rate, [path.microphone for path in paths]
     blocks = cut([range(recording.length)], min(BLOCK_SECONDS * rate, BLOCK_SAMPLES))
-    spans = [widened(block, round(MARGIN_SECONDS * rate), recording.length) for block in blocks]
     # Where the playback holds the user's voice, each is cleaned with the other's latest estimate.
     rounds = 2 if any(index in targets for path in paths for index in path.playback) else 1
     tallies = [[Tally()] * len(blocks) for _ in paths]
 
-    @lru_cache(maxsize=2)
-    def echo_in(block: int) -> np.ndarray:
-        heard = recording.read(spans[block].start, spans[block].stop).astype(np.float32)
+    def echo_in(block: int, span: range) -> np.ndarray:
+        heard = recording.read(span.start, span.stop).astype(np.float32)
         kept = heard.copy()
         for turn in range(rounds * len(paths)):
             path, is_last = paths[turn % len(paths)], turn >= (rounds - 1) * len(paths)
@@ -43,12 +41,7 @@ def estimate_echo(screened: Screened, strength: float, on_progress: OnProgress) 
             kept[:, path.microphone] = heard[:, path.microphone] - echo
         return (heard - kept)[:, targets]
 
-    def read_block(block: int, start: int, stop: int) -> np.ndarray:
-        return echo_in(block)[start - spans[block].start : stop - spans[block].start]
-
-    starts = [block.start for block in blocks]
-    removed = Spool(Crossfaded(Picked(recording, targets), read_block, starts))
+    removed = Spool(blockwise(Picked(recording, targets), blocks, MARGIN_SECONDS, echo_in))
     removed.fill(on_progress, "Cancelling the echo")
-    echo_in.cache_clear()
     totals = [reduce(Tally.plus, own) for own in tallies]
     return Removal(removed, targets, totals)
