@@ -123,7 +123,7 @@ Strength = Annotated[
 ]
 Denoise = Annotated[
     bool,
-    _cleaning("--denoise", None, "Also suppress noise, and what is left of the other sources."),
+    _cleaning("--denoise", None, "Also suppress steady noise and mains hum."),
 ]
 Dereverb = Annotated[bool, _cleaning("--dereverb", None, "Also remove late reverberation.")]
 

@@ -14,9 +14,9 @@ from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
 
 WINDOW_SECONDS, OVERLAP = 0.064, 3
-DECAY, RISE = 0.75, 0.6  # of `S` from frame to frame, after a sound and before it
-QUANTILE = 0.1  # among the louder half of the leaking stem's frames
-LEAK_OVER_QUANTILE = 3.0  # at a strength of 1
+DECAY, RISE = 0.85, 0.75  # of `S` from frame to frame, after a sound and before it
+QUANTILE = 0.04  # among the louder half of the leaking stem's frames
+LEAK_OVER_QUANTILE = 9.0  # at a strength of 1
 BAND_BINS, NEAR_BANDS = 3, 1  # that share `L`; and each way, over which it is averaged
 LOWEST_GAIN = 0.05
 TINY = np.float32(1e-12)

@@ -15,15 +15,17 @@ from bsscli.dsp.stft import Stft
 from bsscli.kernels import matrices
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.smoothing import smooth_bins
+from bsscli.kernels.likelihood import raised
+from bsscli.kernels.threads import parallel_map
 from bsscli.methods.engine import Engine
 from bsscli.recipe.warm_start import anchored_rows, choose_anchors, with_bins
 
 LOW_RATE = 8000  # Hz, at least; above half of it there is too little to gain
-WINDOW_SECONDS = 0.064
-ITERATIONS = 8
+WINDOWS = (0.064, 0.2)  # seconds
+ITERATIONS = 7
 NEAR_BINS, FLOOR, COMPRESSION = 2, 5e-4, 0.9  # of the variance, as in `LocalPower`
 LONGEST_LAG = 0.5  # seconds, at which a step's taps have faded out
-LOADING = 0.3  # of the usual power nearby, under a bin's own
+LOADING, LOADING_HERTZ = 0.3, 30  # of the usual power so far each way, under a bin's own
 MOMENTUM, CAUTION = 0.5, 0.8
 
 
@@ -59,41 +61,58 @@ def refine_on_short_frames(engine: Engine, low: LowBand, ref_mic: int) -> None:
 def _refined(
     demixing: np.ndarray, sources: int, spectra: np.ndarray, stft: Stft, sample_rate: float
 ) -> np.ndarray:
-    short = Stft.of_about(min(WINDOW_SECONDS * sample_rate, stft.window / 2))
-    length, size = spectra.shape[1] * stft.hop - stft.lead, stft.fft_size
-    lags = abs(np.fft.fftfreq(size, sample_rate / size)) / LONGEST_LAG
+    lags = abs(np.fft.fftfreq(stft.fft_size, sample_rate / stft.fft_size)) / LONGEST_LAG
     fade = (np.cos(np.pi / 2 * lags.clip(max=1)) ** 2).astype(np.float32)
-    nearest = np.linspace(0, short.bins - 1, stft.bins).round().astype(int)
-    is_other = ~np.eye(sources, len(demixing), dtype=bool)[..., None]
-
-    def in_short_frames(long: np.ndarray) -> np.ndarray:
-        return short.analyse(stft.synthesise(long, length))
-
-    demixing, step = demixing.copy(), np.zeros(1, np.complex64)
-    outputs = filter_spectra(demixing, spectra)
-    cells = in_short_frames(outputs[:sources])
+    demixing, outputs = demixing.copy(), filter_spectra(demixing, spectra)
     power = (abs(outputs) ** 2).mean(axis=1) + 1e-12
-    power = smooth_bins(power, 1) + LOADING * smooth_bins(power, stft.bins // short.bins * 2)
+    wide = round(LOADING_HERTZ * stft.fft_size / sample_rate)
+    power = smooth_bins(power, 1) + LOADING * smooth_bins(power, wide)
+    descents = parallel_map(lambda n: _Descent(n, outputs, stft, sample_rate), range(sources))
     for _ in range(ITERATIONS):
-        own = cells.real**2 + cells.imag**2
-        usual = own.mean(axis=1, keepdims=True) + 1e-12
-        shape = smooth_bins(own / usual, NEAR_BINS) + FLOOR
-        weights = shape ** np.float32(-COMPRESSION) / usual
-        scores = stft.analyse(short.synthesise(weights * cells, length))
-        gradient = np.einsum("ntf,ktf->nkf", scores, outputs.conj()) / outputs.shape[1]
-        curvature = weights.mean(axis=1)[:, None, nearest] * power
-        direction = _faded(_faded(gradient, fade) / curvature * is_other, fade) + MOMENTUM * step
-        change = in_short_frames(filter_spectra(direction, outputs))
+        steps = np.array(parallel_map(lambda own: own.step(outputs, power, fade), descents))
+        outputs[:sources] -= filter_spectra(steps, outputs)
+        demixing[:sources] -= np.einsum("nkf,kmf->nmf", steps, demixing)
+    return demixing[:sources]
+
+
+class _Descent:
+    """One source, in the short frames in which it is sparsest: a drum's are shorter than a bass's."""
+
+    def __init__(self, source: int, outputs: np.ndarray, stft: Stft, sample_rate: float) -> None:
+        self._source, self._long = source, stft
+        self._length = outputs.shape[1] * stft.hop - stft.lead
+        samples = stft.synthesise(outputs[[source]], self._length)
+        shorts = {Stft.of_about(min(s * sample_rate, stft.window / 2)): None for s in WINDOWS}
+        tried = [(short, short.analyse(samples)[0]) for short in shorts]
+        self._short, self._cells = min(tried, key=lambda t: np.log(_variance(t[1])).mean())
+        self._nearest = np.linspace(0, self._short.bins - 1, stft.bins).round().astype(int)
+        self._step = np.zeros((len(outputs), stft.bins), np.complex64)
+
+    def step(self, outputs: np.ndarray, power: np.ndarray, fade: np.ndarray) -> np.ndarray:
+        """(output, bin): how much of each is to go from this source."""
+        short, long, cells = self._short, self._long, self._cells
+        weights = 1 / _variance(cells, COMPRESSION)
+        scores = long.analyse(short.synthesise((weights * cells)[None], self._length))[0]
+        gradient = np.einsum("tf,ktf->kf", scores.conj(), outputs).conj() / len(scores)
+        gradient[self._source] = 0
+        curvature = weights.mean(axis=0)[self._nearest] * power
+        direction = _faded(_faded(gradient, fade) / curvature, fade) + MOMENTUM * self._step
+        change = long.synthesise(filter_spectra(direction[None], outputs), self._length)
+        moved = short.analyse(change)[0]
         fall, rise = (
-            smooth_bins((weights * (x * change.conj()).real).sum(axis=1).clip(0), 3)
-            for x in (cells, change)
+            smooth_bins((weights * (x * moved.conj()).real).sum(axis=0).clip(0), 3)
+            for x in (cells, moved)
         )
         distance = CAUTION * fall / (rise + 1e-20)
-        step = direction * distance[:, None, nearest]
-        cells -= distance[:, None] * change
-        outputs[:sources] -= filter_spectra(step, outputs)
-        demixing[:sources] -= np.einsum("nkf,kmf->nmf", step, demixing)
-    return demixing[:sources]
+        cells -= distance * moved
+        self._step = direction * distance[self._nearest]
+        return self._step
+
+
+def _variance(cells: np.ndarray, exponent: float = 1) -> np.ndarray:
+    power = cells.real**2 + cells.imag**2
+    usual = power.mean(axis=0) + 1e-12
+    return np.asarray(raised(smooth_bins(power / usual, NEAR_BINS) + FLOOR, exponent) * usual)
 
 
 def _faded(responses: np.ndarray, fade: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ STEM_BLOCKS = 3  # in one of a twin's: their post-filter keeps more in memory
 @dataclass(frozen=True)
 class Enhanced:
     outputs: Recording  # a channel for each of the estimate's places
-    judged: Recording  # the same before any denoising, which would hide a failure
+    judged: Recording  # the same before any gain, which would hide a failure
     images: Recording | None = None  # for each microphone in turn, every source
     removals: list[Removal] = field(default_factory=list)  # what twins are to lack
     notices: list[str] = field(default_factory=list)
@@ -59,34 +59,35 @@ def enhance(
     places = estimate.places + [
         place for n in range(mixture.channels * options.images) for place in all_at(n, sources)
     ]
-    both = _stems(estimate, places, sources, options, on_progress)
-    stems, notices = Picked(both, range(sources)), []
-    if options.denoise:
+    both, notices = estimate.separator.separate(mixture, places), []
+    is_masked = sources > mixture.channels  # such stems have been through a Wiener filter
+    if is_masked:
+        both = Spool(both)
+        both.fill(on_progress, "Making the stems", in_order=False)
+    both = kept_if_short(both)  # long linear ones are quicker to make again than to store
+    judged = Picked(both, range(sources))
+    if options.denoise:  # first, since noise would pass for leaks
         # Filters smear sound into digital silence, so that has to be looked for before them.
-        noise = Noise(stems, Picked(mixture, [places[0].microphone]))
+        noise = Noise(judged, Picked(mixture, [places[0].microphone]))
         noise.measure(on_progress)
         both = kept_if_short(denoised(both, noise))
-        before, after = (segments.excerpt.read(Picked(x, range(sources))) for x in (stems, both))
+        before, after = map(segments.excerpt.read, (judged, Picked(both, range(sources))))
         notices = about_denoising(before, after, "a stem")
+    if options.post_filter_strength and sources > 1 and not is_masked:
+        both = _without_leaks(estimate, both, sources, options.strength, on_progress)
     images = Picked(both, range(sources, both.channels)) if options.images else None
-    return Enhanced(Picked(both, range(sources)), stems, images, notices=notices)
+    return Enhanced(Picked(both, range(sources)), judged, images, notices=notices)
 
 
-def _stems(
-    estimate: Estimate, places: list[Place], sources: int, options: Options, on_progress: OnProgress
+def _without_leaks(
+    estimate: Estimate, stems: Recording, sources: int, strength: float, on_progress: OnProgress
 ) -> Recording:
-    mixture, strength = estimate.mixture, options.post_filter_strength
-    stems = estimate.separator.separate(mixture, places)
-    is_masked = sources > mixture.channels  # such stems have been through a Wiener filter
-    if not is_masked and (sources < 2 or not strength):
-        return kept_if_short(stems)  # long linear ones are quicker to make again than to store
-
     def filtered(_: int, span: range) -> np.ndarray:
-        linear = stems.read(span.start, span.stop).astype(np.float32)
-        return linear - return_leaks(linear, sources, strength, mixture.sample_rate)
+        linear = stems.read(span.start, span.stop)
+        return linear - return_leaks(linear, sources, strength, stems.sample_rate)
 
-    spool = Spool(stems if is_masked else _in_blocks(estimate, stems, filtered, STEM_BLOCKS))
-    spool.fill(on_progress, "Making the stems", in_order=not is_masked)
+    spool = Spool(_in_blocks(estimate, stems, filtered, STEM_BLOCKS))
+    spool.fill(on_progress, "Making the stems")
     return spool
 
 
