@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
     from bsscli.methods.models.base import SourceModel
     from bsscli.pipeline.render.twins import TrackOutcome
+    from bsscli.pipeline.turns import Turn
     from bsscli.spectra import SpectraSeparation, separate_spectra
 
 __version__ = "0.2.0"
@@ -26,6 +27,7 @@ __all__ = [
     "SourceScore",
     "SpectraSeparation",
     "TrackOutcome",
+    "Turn",
     "debleed",
     "evaluate",
     "separate",
@@ -34,7 +36,7 @@ __all__ = [
 
 # Imported on first use, so that `bsscli --help` does not wait for the numerical libraries.
 _LAZY_MODULES = {
-    "bsscli.api": ("Debleeding", "Separation", "TrackOutcome", "debleed", "separate"),
+    "bsscli.api": ("Debleeding", "Separation", "TrackOutcome", "Turn", "debleed", "separate"),
     "bsscli.evaluation.arrays": ("Scores", "SourceScore", "evaluate"),
     "bsscli.methods.models.base": ("SourceModel",),
     "bsscli.spectra": ("SpectraSeparation", "separate_spectra"),

@@ -16,6 +16,7 @@ from bsscli.pipeline.align.take import Take
 from bsscli.pipeline.render import Stems
 from bsscli.pipeline.render.twins import TrackOutcome, Twins
 from bsscli.pipeline.steps import run
+from bsscli.pipeline.turns import Turn, in_order, lanes_of_stems, lanes_of_twins
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.recording import ArrayRecording
 
@@ -33,6 +34,7 @@ class Separation:
             `None` for one source, or under 2 s.
         failure: `None`, or the symptom by which it seems to have failed: "silent", "louder",
             "lost", "shared" or "partly". A notice explains it.
+        labels: Who sounds when, in order; `None` unless asked for. Column 0 is "source_1".
         notices: What was odd about the mixture, and what was done about it.
         settings: Every setting as it was resolved. Channels count from 0.
         stages: One dict for each stage of the preset, with its settings and its `costs`.
@@ -43,6 +45,7 @@ class Separation:
     sample_rate: int
     crosstalk: float | None
     failure: str | None = None
+    labels: list[Turn] | None = field(default=None, repr=False)
     notices: list[str]
     settings: dict[str, Any]
     stages: list[dict[str, Any]] = field(repr=False)
@@ -70,6 +73,7 @@ def separate(
     strength: float = Options.strength,
     denoise: bool = False,
     dereverb: bool = False,
+    labels: bool = False,
 ) -> Separation:
     """Separate a recording from several microphones into its sources.
 
@@ -103,8 +107,9 @@ def separate(
         motion: Whether the filters follow changes: "still", "moving", or "auto" to find out.
         strength: Of the post-filter against what is left of the other sources, from 0 (the linear
             filters alone) to 4. The "paper" preset has none.
-        denoise: Also suppress steady noise.
+        denoise: Also suppress steady noise and mains hum.
         dereverb: Also remove late reverberation.
+        labels: Also find who sounds when.
 
     Raises:
         OptionError: An option is wrong, whatever the mixture.
@@ -149,10 +154,12 @@ def separate(
     stems = cast("Stems", result.output)
     samples = stems.gathered()
     at_reference = samples[:, :, stems.channels.index(stems.ref_mic) if images else 0]
+    each = [ArrayRecording(own[:, None], stems.sample_rate) for own in at_reference.T]
     return Separation(
         sources=at_reference.copy() if images else at_reference,
         images=samples if images else None,
         sample_rate=stems.sample_rate,
+        labels=in_order(lanes_of_stems(each)) if labels else None,
         crosstalk=result.verdict.crosstalk,
         failure=result.verdict.failure,
         notices=result.verdict.notices,
@@ -173,6 +180,8 @@ class Debleeding:
         clocks: For each array: its start in seconds after the first's (`offset`), how much faster
             its clock runs (`ppm`), and where it dropped samples (`jumps`).
         failure: `None`, or the symptom by which it seems to have failed, as in `Separation`.
+        labels: Who sounds when, in order; `None` unless asked for. The first array is "track_1",
+            or "track_1_channel_1" and so on if it holds several talkers.
         notices: What was odd about the tracks, and what was done about it.
         settings: Every setting as it was resolved. Channels count from 0.
         stages: One dict for each stage of the first fit, with its settings and its `costs`.
@@ -182,6 +191,7 @@ class Debleeding:
     outcomes: list[TrackOutcome]
     clocks: list[dict[str, Any]]
     failure: str | None = None
+    labels: list[Turn] | None = field(default=None, repr=False)
     notices: list[str]
     settings: dict[str, Any]
     stages: list[dict[str, Any]] = field(repr=False)
@@ -197,6 +207,7 @@ def debleed(
     channels: Iterable[int] | None = None,
     playback: Iterable[int] | None = None,
     sync: bool = False,
+    labels: bool = False,
     algo: str | type[SourceModel] = DEFAULT_ALGO,
     params: Mapping[str, Any] | None = None,
     seed: int = 0,
@@ -213,12 +224,13 @@ def debleed(
             They are not modified.
         sample_rate: In Hz; or a list, with one for each array.
         strength: Of the gain against the last of the bleed, from 0 (filters alone) to 4.
-        denoise: Also suppress steady noise.
+        denoise: Also suppress steady noise and mains hum.
         channels: The channels to work with, counted across all arrays; by default, all. The
             others come back as they are.
         playback: The channels that a loudspeaker played, counted likewise. Such channels are also
             found from the sound.
         sync: Put all arrays on the first one's clock.
+        labels: Also find who sounds when.
         algo: The source model; `bsscli algorithms` lists them. Or a subclass of `SourceModel`.
         params: The algorithm's own settings, such as `{"bases": 4}`.
         seed: The same seed gives the same samples.
@@ -263,9 +275,16 @@ def debleed(
         gathered(twin).reshape(-1, *np.shape(samples)[1:])
         for twin, samples in zip(twins.cleaned, given, strict=True)
     ]
+    made = [
+        ArrayRecording(samples.reshape(len(samples), -1), twin.sample_rate)
+        for samples, twin in zip(cleaned, twins.cleaned, strict=True)
+    ]
+    names = [f"track_{n + 1}" for n in range(len(given))]
+    lanes = lanes_of_twins(names, made, twins.untouched, twins.tracks, twins.talkers * bool(labels))
     return Debleeding(
         tracks=cleaned if is_list else cleaned[0],
         outcomes=twins.tracks,
+        labels=in_order(lanes) if labels else None,
         clocks=[asdict(placement) for placement in take.timeline.placements],
         failure=result.verdict.failure,
         notices=result.verdict.notices,

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import shutil
 import signal
 import sys
@@ -168,6 +169,16 @@ def sha256_of(file: IO[bytes]) -> str:
     digest = hashlib.sha256()
     for block in blocks_at(file, 0, size_of(file)):
         digest.update(block)
+    return digest.hexdigest()
+
+
+def sampled_sha256(file: IO[bytes]) -> str:
+    """Of its size, its time of change, and 64 kB at each of 16 places."""
+    size = size_of(file)
+    digest = hashlib.sha256(f"{size} {os.fstat(file.fileno()).st_mtime_ns}".encode())
+    for start in range(0, size, size // 16 + 1):
+        for block in blocks_at(file, start, min(start + 2**16, size)):
+            digest.update(block)
     return digest.hexdigest()
 
 

@@ -24,6 +24,8 @@ bsscli debleed recorder.wav phone.m4a --sync
 
 bsscli debleed microphone.wav system.wav --playback 2
 
+bsscli debleed --each season2/* --jobs 2 --skip-existing --labels
+
 bsscli debleed band.wav --channels 1-4
 """
 
@@ -33,7 +35,7 @@ Inputs = Annotated[
 ]
 
 _cleaning = flag.option_group("Cleaning")
-Denoise = Annotated[bool, _cleaning("--denoise", None, "Also suppress steady noise.")]
+Denoise = Annotated[bool, _cleaning("--denoise", None, "Also suppress steady noise and mains hum.")]
 Channels = Annotated[
     str | None,
     _cleaning(
@@ -72,6 +74,10 @@ Depth = Annotated[
 ]
 Json = Annotated[bool, output_option("--json", None, "Print run.json as one line.")]
 Quiet = Annotated[bool, output_option("--quiet -q", None, "Print only errors and JSON.")]
+Each = Annotated[
+    bool,
+    flag.option_group("Many inputs")("--each", None, "Each folder or file is a take of its own."),
+]
 Force = Annotated[bool, output_option("--force", None, "Replace another take's result.")]
 
 
@@ -84,13 +90,20 @@ def debleed(
     algo: Algo = DEFAULT_ALGO,
     params: flag.Params = None,
     seed: flag.Seed = Method.seed,
+    start: flag.Start = None,
+    duration: flag.Duration = None,
     output: Output = Path("cleaned"),
     sync: Sync = False,
     format: Format = None,
     depth: Depth = None,
+    labels: flag.Labels = False,
     report: flag.Report = False,
     as_json: Json = False,
     quiet: Quiet = False,
+    each: Each = False,
+    processes: flag.Jobs = 1,
+    scheduler: flag.Scheduler = None,
+    skip_existing: flag.SkipExisting = False,
     force: Force = False,
 ) -> None:
     """Remove the others' sound from tracks where everyone has their own microphone.
@@ -109,20 +122,33 @@ def debleed(
         count_from=1,
     )
     Encoding().overridden(format, depth)  # refuses what would suit no input
+    flag.check_workers(processes, scheduler)
     if report:
         check_installed()
 
     from bsscli.cli.outcomes import OutcomePrinter
-    from bsscli.jobs.batch import Inline
+    from bsscli.jobs.batch import choose_executor
     from bsscli.jobs.job import DebleedRequest, Job
-    from bsscli.jobs.planning import Plan, find_inputs, take_name
+    from bsscli.jobs.planning import Plan, find_inputs, plan_takes, take_name
 
-    found = find_inputs(inputs)
-    if found.has_repeats:
-        raise OptionError("A file was given twice. Name each of the take's files once.")
     request = DebleedRequest(
-        options=options, format=format, depth=depth, report=report, force=force
+        options=options,
+        format=format,
+        depth=depth,
+        start=flag.parse_time(start, "--start"),
+        duration=flag.parse_time(duration, "--duration"),
+        labels=labels,
+        report=report,
+        skip_existing=skip_existing,
+        force=force,
     )
-    job = Job(tuple(found.files), output / take_name(inputs, found.files), request)
-    plan = Plan([job], found.notices)
-    raise typer.Exit(OutcomePrinter(plan, as_json=as_json, quiet=quiet).run(Inline()))
+    if each:
+        plan = plan_takes(inputs, output, request)
+    else:
+        found = find_inputs(inputs)
+        if found.has_repeats:
+            raise OptionError("A file was given twice. Name each of the take's files once.")
+        job = Job(tuple(found.files), output / take_name(inputs, found.files), request)
+        plan = Plan([job], found.notices)
+    executor = choose_executor(plan.jobs, processes, scheduler)
+    raise typer.Exit(OutcomePrinter(plan, as_json=as_json, quiet=quiet).run(executor))

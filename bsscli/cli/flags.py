@@ -162,7 +162,16 @@ Json = Annotated[bool, output_option("--json", None, "Print each input's run.jso
 Quiet = Annotated[bool, output_option("--quiet -q", None, "Print only errors, scores and JSON.")]
 
 _batch = option_group("Batches")
-Jobs = Annotated[int, _batch("--jobs -j", "N", "Inputs to separate at once.")]
+_part = option_group("A part, to try settings on")
+Start = Annotated[
+    str | None,
+    _part("--start", "TIME", "Begin here, in seconds or as 1:02:03, on the first file's clock."),
+]
+Duration = Annotated[str | None, _part("--duration", "TIME", "Take only this much.")]
+Labels = Annotated[
+    bool, output_option("--labels", None, "Also write who sounds when, as RTTM and for Audacity.")
+]
+Jobs = Annotated[int, _batch("--jobs -j", "N", "Inputs to work on at once.")]
 Scheduler = Annotated[
     str | None,
     _batch("--scheduler", "ADDRESS", "Run on this Dask cluster, which shares our files."),
@@ -201,6 +210,20 @@ def parse_channels(text: str, flag: str = "--channels") -> tuple[int, ...]:
             raise OptionError(f"{flag} takes numbers such as 1,3 or 1-4, not '{text}'.")
         channels += span
     return tuple(channels)
+
+
+def parse_time(text: str | None, flag: str) -> float | None:
+    """Seconds, from 90, 1:30 or 0:01:30.5."""
+    if text is None:
+        return None
+    if not re.fullmatch(
+        r"(\d{1,9}(:[0-5]?\d){0,2})?(\.\d*)?", text.strip(), re.ASCII
+    ) or not text.strip(". "):
+        raise OptionError(f"{flag} takes seconds or a time such as 1:02:03, not '{text}'.")
+    seconds = sum(float(part) * 60**n for n, part in enumerate(text.split(":")[::-1]))
+    if flag == "--duration" and not seconds:
+        raise OptionError("--duration must be more than 0.")
+    return float(seconds)
 
 
 def check_workers(processes: int, scheduler: str | None) -> None:

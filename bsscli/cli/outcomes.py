@@ -81,7 +81,8 @@ class OutcomePrinter:
 
     def _show_summary(self) -> None:
         total, failed = len(self._plan.jobs), len(self._failures)
-        parts = [f"{self._separated} separated", f"{self._skipped} skipped", f"{failed} failed"]
+        verb = "cleaned" if self._plan.jobs[0].request.command == "debleed" else "separated"
+        parts = [f"{self._separated} {verb}", f"{self._skipped} skipped", f"{failed} failed"]
         if left := total - self._separated - self._skipped - failed:
             parts.append(f"{left} not done")
         seconds = time.monotonic() - self._started

@@ -6,6 +6,7 @@ import typer
 
 from bsscli.audio.encoding import Encoding
 from bsscli.cli import flags as flag
+from bsscli.errors import OptionError
 from bsscli.options import Options
 from bsscli.recipe.method import DEFAULT_ALGO, Method
 from bsscli.report import check_installed
@@ -43,11 +44,14 @@ def separate(
     strength: flag.Strength = Options.strength,
     denoise: flag.Denoise = False,
     dereverb: flag.Dereverb = False,
+    start: flag.Start = None,
+    duration: flag.Duration = None,
     output: flag.Output = None,
     format: flag.Format = Encoding.format,
     depth: flag.Depth = None,
     images: flag.Images = False,
     references: flag.References = None,
+    labels: flag.Labels = False,
     report: flag.Report = False,
     as_json: flag.Json = False,
     quiet: flag.Quiet = False,
@@ -103,10 +107,15 @@ def separate(
         encoding=encoding,
         join=join,
         references=tuple(references or ()),
+        start=flag.parse_time(start, "--start"),
+        duration=flag.parse_time(duration, "--duration"),
+        labels=labels,
         report=report,
         skip_existing=skip_existing,
         force=force,
     )
+    if request.is_part and references:
+        raise OptionError("--ref scores whole recordings. Leave out --start and --duration.")
     output = output or Path("separated", method.name)
     plan = plan_jobs(inputs, output, request, stack=stack, join=join, recursive=recursive)
     executor = choose_executor(plan.jobs, processes, scheduler)

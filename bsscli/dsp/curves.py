@@ -45,6 +45,15 @@ def smooth_curve(pulls: np.ndarray, precisions: np.ndarray, stiffness: np.ndarra
     return np.asarray(solveh_banded(matrix, pulls, lower=True, check_finite=False))
 
 
+def spline(pulls: np.ndarray, precisions: np.ndarray, stiffness: float) -> np.ndarray:
+    """The same with the squared second difference as the penalty: Whittaker's smoother."""
+    from scipy.linalg import solveh_banded
+
+    inner = np.full(len(pulls) - 2, stiffness)
+    rows = [np.convolve(inner, taps) for taps in ([1, 4, 1], [-2, -2, 0], [1, 0, 0])]
+    return np.asarray(solveh_banded([rows[0] + precisions, *rows[1:]], pulls, lower=True))
+
+
 def stepped_curve(pulls: np.ndarray, precisions: np.ndarray, cost: float) -> np.ndarray:
     """The same with `2 cost |c[t + 1] - c[t]|` as the penalty: total variation denoising.
 

@@ -35,6 +35,8 @@ def differences(job: Job, record: RunRecord) -> tuple[str, ...]:
     ways = [f"with another {', '.join(flags)}"] if flags else []
     if job.request.report and REPORT_FILE not in record.attachments:
         ways.append("without --report")
+    if job.request.labels and not any(name.startswith("labels.") for name in record.attachments):
+        ways.append("without --labels")
     notice = f"Its result was made {' and '.join(ways)}. To redo it, run without --skip-existing."
     return (notice,) if ways else ()
 
@@ -60,6 +62,8 @@ def check_may_write(job: Job, input_files: InputFiles, names: Sequence[str]) -> 
     if record and not _is_of_input(record, job.folder, input_files):
         owner = next((file["path"] for file in record.input_files), None) or "a piped stream"
         raise _refusal(f"{job.folder} holds the result of another input, {owner}.", can_force=True)
+    if record and job.request.is_part and not any(map(record.requested.get, ("start", "duration"))):
+        raise _refusal(f"{job.folder} holds the result of the whole recording.", can_force=True)
     if in_the_way:
         path = job.folder / min(in_the_way)
         raise _refusal(f"{path} exists, and is not from an earlier run.", can_force=True)

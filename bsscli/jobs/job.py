@@ -18,13 +18,23 @@ class Request(ABC):
 
     command: ClassVar[str]
     references: tuple[Path, ...] = ()  # the true sources, to score against
+    start: float | None = None  # seconds, as is the next
+    duration: float | None = None
+    labels: bool = False
     report: bool = False
     skip_existing: bool = False
     force: bool = False
 
-    @abstractmethod
+    @property
+    def is_part(self) -> bool:
+        return bool(self.start) or self.duration is not None
+
     def describe(self) -> dict[str, Any]:
         """The options that shape the result, as they were typed: None where left to us."""
+        return self._describe() | {"start": self.start or None, "duration": self.duration}
+
+    @abstractmethod
+    def _describe(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +44,7 @@ class SeparateRequest(Request):
     encoding: Encoding = field(default_factory=Encoding)
     join: bool = False  # several inputs follow one another, rather than being stacked
 
-    def describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, Any]:
         options = self.options
         channels, ref_mic, first = options.channels, options.ref_mic, options.count_from
         method = {**vars(options.method), "params": dict(options.method.params)}
@@ -62,7 +72,7 @@ class DebleedRequest(Request):
     format: str | None = None  # None: each input's own
     depth: str | None = None
 
-    def describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, Any]:
         options, method = self.options, self.options.method
         return as_json(
             {
@@ -89,11 +99,12 @@ class Job(Generic[RequestType]):
     folder: Path
     request: RequestType
     protected: frozenset[str] = frozenset()  # the call's inputs that lie in `folder`, by name
+    title: str = ""  # in place of the inputs' names
 
     @property
     def name(self) -> str:
         others = len(self.inputs) - 1
-        return label(self.inputs[0]) + (f" (and {others} more)" if others else "")
+        return self.title or label(self.inputs[0]) + (f" (and {others} more)" if others else "")
 
     def about(self, message: str) -> str:
         """The message, beginning with the input's name whether or not it did before."""

@@ -3,11 +3,12 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from bsscli.audio.encoding import PREVIEW_SUFFIXES
-from bsscli.audio.raw import STDIN
+from bsscli.audio.raw import STDIN, label
 from bsscli.audio.reading import find_audio_files, list_folder
 from bsscli.errors import InputError, OptionError
 from bsscli.jobs.job import Job, Request
@@ -60,6 +61,35 @@ def plan_jobs(
         for files, folder in groups
     ]
     return Plan(jobs, inputs.notices)
+
+
+def plan_takes(names: Sequence[str], output: Path, request: Request) -> Plan:
+    """A job for each folder or file. A folder that holds only folders stands for those."""
+    takes: dict[str, list[str]] = {}
+    notices: list[str] = []
+    for name in _without_repeats(names):
+        for take in _takes_in(name):
+            try:
+                found = find_inputs([take])
+            except InputError:  # its job fails, and the others go on
+                found = Inputs([take], [], {}, has_repeats=False)
+            takes[take] = found.files
+            notices += found.notices
+    # A dot in a folder's name begins no suffix.
+    stand_ins = [f"{absolute(take)}.folder" if _is_folder(take) else take for take in takes]
+    in_folder, jobs = _by_folder(file for files in takes.values() for file in files), []
+    for (take, files), name in zip(takes.items(), folder_names(stand_ins, {}), strict=True):
+        protected = frozenset(in_folder[os.path.realpath(output / name)])
+        jobs.append(Job(tuple(files), output / name, request, protected, label(take)))
+    return Plan(jobs, notices)
+
+
+def _takes_in(name: str) -> list[str]:
+    with suppress(InputError):
+        if _is_folder(name) and not find_audio_files(Path(name)):
+            inner = [path for path in list_folder(Path(name)) if path.is_dir()]
+            return [str(path) for path in inner if _recordings_in(path)] or [name]
+    return [name]
 
 
 def find_inputs(names: Sequence[str], recursive: bool = False) -> Inputs:

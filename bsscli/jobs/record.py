@@ -36,6 +36,7 @@ class RunRecord:
     crosstalk: float | None = None
     failure: str | None = None  # the symptom by which the separation seems to have failed
     clocks: list[dict[str, Any]] = field(default_factory=list)  # one a file of a stack or a take
+    lanes: list[dict[str, Any]] = field(default_factory=list)  # who sounds when, if it was asked
     notices: list[str]
     scores: dict[str, Any] | None
     requested: dict[str, Any]

@@ -6,10 +6,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
-from bsscli.audio.raw import is_stream, open_raw, sha256_of
+from bsscli.audio.raw import is_stream, open_raw, sampled_sha256, sha256_of
 from bsscli.audio.reading import AudioFile
 from bsscli.audio.writing import cannot_write
-from bsscli.errors import BsscliError, OptionError
+from bsscli.errors import BsscliError, InputError, OptionError
 from bsscli.jobs.existing import differences, finished_result
 from bsscli.jobs.job import Job, Outcome
 from bsscli.jobs.open_job import OpenJob
@@ -44,8 +44,12 @@ def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
         with ExitStack() as stack:
             started = time.perf_counter()
             on_progress("Reading", 0, 1)
+            if job.title and os.path.isdir(job.inputs[0]):  # noqa: PTH112 (never raises)
+                raise InputError("no audio files in this folder.")
             raw_files = {name: stack.enter_context(open_raw(name)) for name in job.inputs}
-            input_files = [_identify(name, file) for name, file in raw_files.items()]
+            input_files = [
+                _identify(name, file, job.request.is_part) for name, file in raw_files.items()
+            ]
             if job.request.skip_existing and (record := finished_result(job, input_files)):
                 return Outcome(job, record, skipped=True, notices=differences(job, record))
 
@@ -66,5 +70,11 @@ def _work(open_job: OpenJob) -> RunRecord:
     return (debleed_job if open_job.job.request.command == "debleed" else separate_job)(open_job)
 
 
-def _identify(name: str, file: IO[bytes]) -> dict[str, Any]:
-    return {"path": None if is_stream(name) else os.path.realpath(name), "sha256": sha256_of(file)}
+def _identify(name: str, file: IO[bytes], is_part: bool) -> dict[str, Any]:
+    """A part must not wait for the whole file to be read, so its digest is of a sample."""
+    if is_stream(name):
+        return {"path": None, "sha256": sha256_of(file)}
+    return {
+        "path": os.path.realpath(name),
+        "sha256": (sampled_sha256 if is_part else sha256_of)(file),
+    }

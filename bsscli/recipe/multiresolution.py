@@ -14,8 +14,8 @@ import numpy as np
 from bsscli.dsp.stft import Stft
 from bsscli.kernels import matrices
 from bsscli.kernels.filtering import filter_spectra
-from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.likelihood import raised
+from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
 from bsscli.methods.engine import Engine
 from bsscli.recipe.warm_start import anchored_rows, choose_anchors, with_bins

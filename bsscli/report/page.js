@@ -3,6 +3,7 @@
 // One player is current. It holds the moment, and hands it on to the next.
 const players = [...document.querySelectorAll("audio")];
 let current = players[0];
+const timeline = document.querySelector("#timeline");
 
 // Where in one player's file the other is now. Separate recorders start at different moments.
 function timeIn(player, other) {
@@ -33,6 +34,10 @@ function drawPlayhead() {
     const position = Math.min(timeIn(player, current) / player.duration || 0, 1);
     player.closest(".track").style.setProperty("--position", `${100 * position}%`);
   }
+  if (timeline) {
+    const time = current.currentTime + Number(current.dataset.start ?? 0) - timeline.dataset.start;
+    timeline.style.setProperty("--position", `${(100 * time) / timeline.dataset.seconds}%`);
+  }
 }
 
 function followPlayhead(player) {
@@ -60,6 +65,20 @@ for (const player of players) {
     if (!player.duration) return;
     play(player);
     player.currentTime = (player.duration * event.offsetX) / event.target.clientWidth;
+  });
+}
+
+// A talker's lane plays that talker's result. A notice's mark plays from its start.
+for (const lane of document.querySelectorAll(".lane")) {
+  lane.addEventListener("click", (event) => {
+    const box = lane.getBoundingClientRect();
+    const clicked = ((event.clientX - box.left) / box.width) * timeline.dataset.seconds;
+    const isMark = event.target.matches(".mark");
+    const time = isMark ? event.target.dataset.time : Number(timeline.dataset.start) + clicked;
+    const versions = players.filter((player) => player.dataset.number === lane.dataset.number);
+    const player = versions.find((each) => each.dataset.version === "a") ?? versions[0] ?? current;
+    play(player);
+    player.currentTime = Math.max(time - (player.dataset.start ?? 0), 0);
   });
 }
 

@@ -14,6 +14,7 @@ from bsscli.pipeline.check.crosstalk import HIGH
 from bsscli.report.markup import Html, join, tag
 from bsscli.report.players import Player, stems_section, tracks_section
 from bsscli.report.spectrograms import duration
+from bsscli.report.timeline import timeline_section
 from bsscli.text import counted
 
 _SHOWN_APART = ("params", "changes")  # of the settings
@@ -49,6 +50,7 @@ def _page(record: Mapping[str, Any], summary: str, players: Html) -> str:
         title=join([_title(record)]),
         summary=join([f"{recording}. {summary}"]),
         notices=_notices(record["notices"]),
+        timeline=timeline_section(record),
         players=players,
         scores=_scores(record["scores"]),
         convergence=convergence_section(record["stages"], rate),

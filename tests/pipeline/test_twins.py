@@ -39,11 +39,10 @@ def test_a_still_take_has_no_changes(podcast):
     assert podcast[2].settings["changes"] == []
 
 
-def test_the_bleed_lost_is_the_fall_while_only_the_other_speaks(podcast):
-    tracks, _, result = podcast
-    others_turn = slice(int(2.5 * RATE), int(3.9 * RATE))
-    fall = decibels(tracks[others_turn, 0], result.tracks[others_turn, 0])
-    assert result.outcomes[0].bleed_lost == pytest.approx(fall, abs=6)
+def test_the_bleed_lost_is_near_the_true_gain(podcast):
+    tracks, own, result = podcast
+    claims = [outcome.bleed_lost for outcome in result.outcomes]
+    assert claims == pytest.approx(gains(result.tracks, tracks, own), abs=6)
 
 
 @pytest.mark.parametrize("strength", [1, 4])
@@ -90,9 +89,11 @@ def test_instruments_that_play_the_same_note_stay_in_their_tracks():
 
 
 @pytest.mark.parametrize("hertz", [110, 220])
-def test_notes_that_are_locked_in_phase_get_a_notice(hertz):
-    (notice,) = debleed(duet(hertz)[0]).notices
-    assert "channel 0" in notice and "may be worse" in notice
+def test_notes_that_are_locked_in_phase_are_spared_and_get_a_notice(hertz):
+    tracks, own = duet(hertz)
+    result = debleed(tracks)
+    assert min(gains(result.tracks, tracks, own)) > -0.5
+    assert "channel 0" in result.notices[0] and "locked in pitch" in result.notices[0]
 
 
 @pytest.mark.parametrize("extra", ["room", "mix", "silent"])

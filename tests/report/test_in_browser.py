@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from podcast import debleed, read, write_podcast
 from scipy.signal import resample_poly
 from takes import RATE, finish, read_run, separate, short_scene, start, write_take
@@ -197,3 +198,20 @@ def test_a_debleeded_take_switches_versions_and_tracks_at_the_same_moment(visit)
         leaving = index
     page.set_viewport_size({"width": 360, "height": 640})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_timeline_has_a_lane_for_each_talker_and_plays_from_a_click(visit):
+    write_podcast("in")
+    host = read("in/host.wav")
+    host[5 * RATE : 6 * RATE] = 0
+    soundfile.write("in/host.wav", host, RATE)
+    assert debleed("in", "--report", "-o", "out").exit_code == 0
+    page = visit("out/in")
+    assert page.locator("#timeline h3").all_inner_texts() == ["guest", "host", "Notices"]
+    lane, seconds = page.locator(".lane").nth(1), len(host) / RATE
+    assert lane.locator("i").count()
+    lane.click(position={"x": 0.75 * lane.bounding_box()["width"], "y": 5})
+    wait_until_only_playing(page, 4, beyond=0.74 * seconds)  # the host, after cleaning
+    page.locator(".mark").click()
+    assert "dropout" in page.locator(".mark").get_attribute("title")
+    assert each_player(page, "currentTime")[4] == pytest.approx(5.4, abs=0.6)

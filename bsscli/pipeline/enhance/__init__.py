@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from bsscli.dsp.piecewise import blockwise
-from bsscli.dsp.processors import Place, all_at
+from bsscli.dsp.processors import all_at
 from bsscli.dsp.spans import cut
 from bsscli.dsp.spool import Spool
 from bsscli.dsp.views import Picked, Remembered, Subtracted, kept_if_short

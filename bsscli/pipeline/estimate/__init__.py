@@ -15,6 +15,7 @@ from bsscli.pipeline.estimate.bleed import estimate_bleed
 from bsscli.pipeline.estimate.demixing import Demixer
 from bsscli.pipeline.estimate.dereverberation import about_dereverberation, dereverberate
 from bsscli.pipeline.estimate.echo import estimate_echo
+from bsscli.pipeline.estimate.hum import without_hum
 from bsscli.pipeline.estimate.inpainting import Inpainted
 from bsscli.pipeline.estimate.outcome import Change, Estimate, list_changes
 from bsscli.pipeline.estimate.underdetermined import about_underdetermined, fit_underdetermined
@@ -32,7 +33,10 @@ def estimate(
     if options.debleed:
         return _for_twins(screened, segments, options, on_progress)
     mixture: Recording = screened.mixture
-    excerpt, notices = segments.excerpt, []
+    excerpt, notices = segments.excerpt, list[str]()
+    if options.denoise:  # before the fit, in which hum would take a source's place
+        used, name = screened.roles.used, screened.roles.aligned.name
+        mixture = without_hum(mixture, lambda channel: name(used[channel]), notices)
     if options.dereverb:
         mixture = dereverberate(mixture, on_progress)
         notices += about_dereverberation(excerpt.read(screened.mixture), excerpt.read(mixture))

@@ -9,6 +9,7 @@ from bsscli.dsp.views import Delayed, Picked, SideBySide, Subtracted
 from bsscli.pipeline.enhance import Enhanced
 from bsscli.pipeline.enhance.denoising import about_denoising, denoised
 from bsscli.pipeline.enhance.noise_tracking import Noise
+from bsscli.pipeline.estimate.hum import without_hum
 from bsscli.pipeline.estimate.outcome import Estimate, Removal
 from bsscli.pipeline.screen import Screened
 from bsscli.pipeline.screen.roles import PLAYBACK, SILENT
@@ -48,12 +49,17 @@ class Twins:
     cleaned: list[Recording]
     untouched: list[Recording]
     tracks: list[TrackOutcome]  # every channel of every file, in order
+    talkers: list[int]  # one of those for each source
     notices: list[str]
 
 
 def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> Twins:
     aligned, outcomes = screened.roles.aligned, _outcomes(screened, estimate, enhanced)
-    take, options, twins = aligned.take, aligned.options, Twins([], [], outcomes, [])
+    take, options, twins = (
+        aligned.take,
+        aligned.options,
+        Twins([], [], outcomes, _talkers(screened, estimate), []),
+    )
     for file, recording in enumerate(take.files):
         own = {n: track for n, track in enumerate(outcomes) if track.file == file}
         if options.sync:
@@ -73,6 +79,15 @@ def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> 
             recording = _without_noise(recording, live, take.names[file], twins.notices)
         twins.cleaned.append(recording)
     return twins
+
+
+def _talkers(screened: Screened, estimate: Estimate) -> list[int]:
+    """The far end of a call is one, however many channels it has."""
+    roles, aligned = screened.roles, screened.roles.aligned
+    microphones = {place.source: roles.used[place.microphone] for place in estimate.places[::-1]}
+    played = [index for index, why in sorted(roles.left_out.items()) if why == PLAYBACK]
+    files = {aligned.take.tracks[aligned.channels[index]].file: index for index in played[::-1]}
+    return sorted(aligned.channels[index] for index in (*microphones.values(), *files.values()))
 
 
 def _outcomes(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> list[TrackOutcome]:
@@ -106,7 +121,7 @@ def _unlevelled(screened: Screened, removal: Removal, columns: list[int]) -> Rec
 def _without_noise(
     twin: Recording, channels: list[int], name: str, notices: list[str]
 ) -> Recording:
-    noisy = Picked(twin, channels)
+    noisy = without_hum(Picked(twin, channels), lambda n: name, notices)
     quiet = denoised(noisy, Noise(noisy, noisy))
     middle, reach = twin.length // 2, NOISE_CHECK_SECONDS * twin.sample_rate // 2
     span = max(middle - reach, 0), min(middle + reach, twin.length)
