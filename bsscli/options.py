@@ -96,7 +96,7 @@ class Options:
             raise OptionError(f"{flag} takes a list of channel numbers, not {values!r}.")
         channels = tuple(self._channel(flag, value) for value in values)
         if len(set(channels)) < len(channels):
-            raise OptionError(f"{flag} takes each of its channels once.")
+            raise OptionError(f"{flag} takes channels, each of them once.")
         return channels
 
 

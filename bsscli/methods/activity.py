@@ -12,7 +12,6 @@ UNDER_HEARD = (9, 22)  # its microphone's sound; less is what separation left of
 RINGING = 0.6  # dB by which that sound counts less with each frame
 NOISE_SECONDS = 10  # in which there is a moment without speech; hum and hiss have none
 LONGEST_PAUSE, SHORTEST_TURN = 0.3, 0.15  # seconds
-HIDDEN_SECONDS = 0.01  # for each dB
 LONGEST_KNOCK, KNOCK_RISE = 0.8, 0.06  # seconds; a knock is loudest at once, and then only fades
 
 
@@ -29,11 +28,9 @@ def find_activity(own: np.ndarray, heard: np.ndarray) -> list[tuple[float, float
         return []
     usual = np.quantile(own[stands_out(0)], 0.9)
     is_sure, is_likely = (stands_out(n) & (own > usual - UNDER_USUAL[n]) for n in (0, 1))
-    # Noise hides the faint end of each word, and so makes pauses seem longer.
-    hidden = max(UNDER_USUAL[1] + OVER_NOISE[1] + np.median(noise) - usual, 0)
-    pause, turns = LONGEST_PAUSE + min(HIDDEN_SECONDS * hidden, LONGEST_PAUSE), list[range]()
+    turns: list[range] = []
     for run in find_runs(is_likely, 1):
-        if turns and (run.start - turns[-1].stop) * FRAME_SECONDS <= pause:
+        if turns and (run.start - turns[-1].stop) * FRAME_SECONDS <= LONGEST_PAUSE:
             run = range(turns.pop().start, run.stop)
         turns.append(run)
     return [

@@ -22,7 +22,7 @@ PROBE_FRAMES, PROBE_STEP = 60, 10  # over which the pitch is taken as steady
 STEADY = 0.25  # of a harmonic's weighted power, that must be one line in nearly every probe
 NEVER_BELOW = 0.3  # of its amplitude; other sound seldom cancels hum, but a note stops
 STIFFNESS = 2e6  # the precision of the phase's second difference: 2 mHz from frame to frame
-AMPLITUDE_FRAMES = 60  # each way
+AMPLITUDE_FRAMES = 120  # each way
 CLEAR = 3.0  # a line's power over its estimate's variance, for half of it to be subtracted
 
 

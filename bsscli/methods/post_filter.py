@@ -165,10 +165,12 @@ class FilteredTrack:
         spectrum = self._bands.mixed(self._spectra[0], self._spectra[1], gains)
         return self._bleed + self._stft.synthesise(spectrum[None], len(self._bleed))[:, 0]
 
-    def fall(self, gain: np.ndarray | float = 1) -> float:
+    def fall(self, gain: np.ndarray | float = 1, *, skips_rises: bool = False) -> float:
         """How many dB the track fell, on average over where the bleed was."""
         decibels = 10 * np.log10(self.untouched / (gain**2 * self.kept))
-        return float(np.average(decibels, weights=self.removed))
+        # A frame that rises this much has sound that no microphone heard, which is mended later.
+        has_risen = skips_rises & (self.kept.sum(axis=1) > LOUDEST * self.untouched.sum(axis=1))
+        return float(np.average(decibels, weights=self.removed * ~has_risen[:, None] + TINY))
 
     def tally(self, gain: np.ndarray) -> Tally:
         noise = room_tone(self.kept, self.untouched)

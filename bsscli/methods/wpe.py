@@ -1,4 +1,4 @@
-"""Weighted prediction error (WPE): late echo is what earlier frames predict of the present one.
+"""Weighted prediction error (WPE): late reverberation is what earlier frames predict of the present one.
 
 T. Nakatani, T. Yoshioka, K. Kinoshita, M. Miyoshi and B.-H. Juang, "Speech dereverberation based
 on variance-normalized delayed linear prediction", IEEE TASLP 18(7), 2010.
@@ -38,7 +38,7 @@ class Wpe:
         past = self._past(x)
         return _by_strips(lambda s: self._fit_strip(past[s][:, frames], x[s][:, frames]), past)
 
-    def echo(self, x: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    def late(self, x: np.ndarray, filters: np.ndarray) -> np.ndarray:
         """`x̃ G`, in the shape of the spectra."""
         past = self._past(x)
         return _by_strips(lambda s: np.ascontiguousarray(past[s]) @ filters[s], past)
@@ -65,7 +65,7 @@ class Wpe:
         return rows[:, : frames * channels : channels]
 
     def _weights(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Digital silence has no weight: it would teach that the room has no echo."""
+        """Digital silence has no weight: it would teach that the room has no reverberation."""
         parts = y[..., : self.predictors].view(np.float32)
         power = np.einsum("ftc,ftc->ft", parts, parts)
         power /= power.mean(axis=1, keepdims=True) + TINY

@@ -33,9 +33,9 @@ def test_quality_scores_each_contender_and_counts_its_failures(tmp_path):
     write_case(tmp_path / "copies-1.wav", np.tile(scene.mixture[:, :1], 2), scene.references)
     only = ["--only", "sILRMA", "pyroomacoustics Gauss", "--jobs", 1]
     heading, _, ours, theirs = table_from("quality.py", tmp_path, "-o", tmp_path / "out", *only)
-    assert heading[-5:] == ["copies", "easy", "Worst", "Swapped", "Failed"]
+    assert heading[-6:] == ["copies", "easy", "Worst", "Swapped", "By energy", "Failed"]
     assert (ours[0], ours[1], ours[-1]) == ("bsscli (sILRMA)", "-", "1 of 2")
-    assert float(ours[2]) > float(theirs[2]) > 3
+    assert float(ours[2]) > float(theirs[2].split()[0]) > 3
 
 
 def test_speed_gives_every_program_the_same_problem():

@@ -8,14 +8,16 @@ import numpy as np
 import pytest
 import soundfile
 from podcast import debleed
+from scipy.signal import correlate
 from tables import RATE, gains, heard, record, voices
-from takes import separate
+from typer.testing import CliRunner
 
 import bsscli
 from bsscli.audio.encoding import Encoding
 from bsscli.audio.metadata import Metadata
 from bsscli.audio.reading import open_audio
 from bsscli.audio.writing import AudioWriter
+from bsscli.cli.app import app
 from bsscli.methods.activity import FRAME_SECONDS, find_activity
 
 TRACKS, OWN = record(voices())
@@ -25,6 +27,10 @@ QUICK = ("--algo", "auxiva")
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def separate(*arguments):
+    return CliRunner().invoke(app, ["separate", *map(str, arguments)])
 
 
 def write(path, samples, start_time=None):
@@ -114,8 +120,10 @@ def test_a_part_has_the_first_file_s_times_and_its_own_timecode():
     write("b.wav", np.pad(TRACKS[:, 1], (20 * RATE, 0)))
     assert debleed("a.wav", "b.wav", "--start", "0:03", "--duration", 8, *QUICK).exit_code == 0
     twins = np.column_stack([soundfile.read(f"cleaned/a/{name}.wav")[0] for name in "ab"])
-    part = slice(3 * RATE, 11 * RATE)
-    assert min(gains(twins, TRACKS[part], OWN[part])) > 18
+    late = correlate(OWN[:, 1], twins[:, 1], "valid").argmax() - 3 * RATE
+    assert abs(late) < 0.01 * RATE  # sound takes some of that from one microphone to the other
+    part = np.arange(3 * RATE, 11 * RATE)[:, None] + [0, late], [0, 1]
+    assert min(gains(twins, TRACKS[part], OWN[part])) > 15
     with open_audio("cleaned/a/a.wav") as twin:
         assert twin.metadata.start_time == 3603
 

@@ -84,7 +84,7 @@ def test_a_long_call_is_cleaned_block_by_block(monkeypatch):
 
 def test_a_listener_s_microphone_is_cleaned_only_if_the_playback_is_named():
     tracks = np.column_stack([OWN - heard(VOICE, 1, 0, 1) + echo_of(FAR), FAR])
-    assert states(bsscli.debleed(tracks, RATE))[0] == "nobody's"
+    np.testing.assert_array_equal(bsscli.debleed(tracks, RATE).tracks, tracks)
     named = bsscli.debleed(tracks, RATE, playback=[1])
     assert states(named) == ["cleaned", "playback"]
     assert decibels(tracks[:, 0], named.tracks[:, 0]) > 30

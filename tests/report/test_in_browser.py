@@ -203,7 +203,7 @@ def test_a_debleeded_take_switches_versions_and_tracks_at_the_same_moment(visit)
 def test_the_timeline_has_a_lane_for_each_talker_and_plays_from_a_click(visit):
     write_podcast("in")
     host = read("in/host.wav")
-    host[5 * RATE : 6 * RATE] = 0
+    host[5 * RATE : 6 * RATE] = np.random.default_rng(0).uniform(-0.7, 0.7, RATE)
     soundfile.write("in/host.wav", host, RATE)
     assert debleed("in", "--report", "-o", "out").exit_code == 0
     page = visit("out/in")
@@ -213,5 +213,5 @@ def test_the_timeline_has_a_lane_for_each_talker_and_plays_from_a_click(visit):
     lane.click(position={"x": 0.75 * lane.bounding_box()["width"], "y": 5})
     wait_until_only_playing(page, 4, beyond=0.74 * seconds)  # the host, after cleaning
     page.locator(".mark").click()
-    assert "dropout" in page.locator(".mark").get_attribute("title")
+    assert "crackle" in page.locator(".mark").get_attribute("title")
     assert each_player(page, "currentTime")[4] == pytest.approx(5.4, abs=0.6)

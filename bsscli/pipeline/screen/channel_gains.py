@@ -44,7 +44,7 @@ WORTHWHILE = 0.05  # nats in each cell
 def find_channel_gains(mixture: Recording, levels: Levels, reference: int) -> GainCurves | None:
     """`mixture` is the recording of `levels`, silent at its faults."""
     rate = mixture.sample_rate
-    if mixture.channels > MOST_CHANNELS or mixture.length < SHORTEST * rate:
+    if mixture.channels > MOST_CHANNELS or mixture.length < SHORTEST * rate or rate < HERTZ[1]:
         return None
     decibels, is_loud = _against_the_others(levels)
     swings = np.ptp(np.quantile(decibels[:, is_loud], [0.05, 0.95], axis=1), axis=0)

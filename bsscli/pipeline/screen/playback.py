@@ -52,14 +52,16 @@ def find_playback(roles: Roles, lineup: Lineup, groups: list[list[int]]) -> list
         found = _find_links(roles, probe, [group[0] for group in groups], given)
         links = list({link[:2]: link for link in links + found}.values())
     members = {group[0]: group for group in groups}
+    for target in {link.target for link in links if not given and link.reach == REACH}:
+        own = [link for link in links if link.target == target]
+        sources = [index for link in own for index in members[link.source]]
+        links = [link for link in links if link not in own] + probe.borne_out(own, sources)
     paths = []
     for target in sorted({link.target for link in links}):
         own = [link for link in links if link.target == target]
         sources = [index for link in own for index in members[link.source]]
-        is_certain = given or own[0].reach < REACH
-        if is_certain or probe.bears_out(own, sources):
-            lag = round(own[0].lag * lineup.sample_rate)
-            paths += [EchoPath(index, sources, lag, own[0].reach) for index in members[target]]
+        lag = round(own[0].lag * lineup.sample_rate)
+        paths += [EchoPath(index, sources, lag, own[0].reach) for index in members[target]]
     played = {index for path in paths for index in path.playback} - {p.microphone for p in paths}
     roles.leave_out(dict.fromkeys(played, PLAYBACK))
     return paths
@@ -78,28 +80,31 @@ def _find_links(roles: Roles, probe: "_Probe", tracks: list[int], given: list[in
             microphones |= {a, b}
             continue
         if weaker > STRONG_PEAK and trip >= ROOM_TRIP[1]:
-            reach = min(trip, REACH) / 2
-            both_ways += [_Link(a, b, there.lag / probe.rate, reach)]
-            both_ways += [_Link(b, a, back.lag / probe.rate, reach)]
+            both_ways += _both_ways(a, b, there.lag / probe.rate, back.lag / probe.rate)
             continue
         lag, middle = peak.lag / probe.rate, roles.aligned.recording.length // 2
         lead = lag + roles.aligned.seconds(middle, b) - roles.aligned.seconds(middle, a)
-        for link, own, other in ((_Link(a, b, lag), there, back), (_Link(b, a, -lag), back, there)):
-            is_strong = peak.height > STRONG_PEAK and own.height > max(STRONG_PEAK, other.height)
-            is_alone = is_strong and other.height < delay.CLEAR_PEAK
-            is_refuted = other.height > STRONG_PEAK and own.height < delay.CLEAR_PEAK
-            if (
-                link.source in given
-                or is_alone
-                or (lead >= 0 and is_strong)
-                or (lead > LEAD and not is_refuted)
-            ):
-                one_way.append(link)
-                break
-            lead = -lead
+        if b in given or (a not in given and _is_source(back, there, peak, -lead)):
+            one_way.append(_Link(b, a, -lag))
+        elif a in given or _is_source(there, back, peak, lead):
+            one_way.append(_Link(a, b, lag))
     links = [link for link in one_way if link.source not in microphones or link.source in given]
     played = {link.source for link in links} | set(given)
     return both_ways + [link for link in links if link.target not in played]
+
+
+def _is_source(own: delay.Peak, other: delay.Peak, peak: delay.Peak, lead: float) -> bool:
+    """From the peaks where it is the louder, where the other track is, and in all cells."""
+    if lead > LEAD:  # unless separate recorders make it seem so
+        return not (other.height > STRONG_PEAK and own.height < delay.CLEAR_PEAK)
+    is_strong = peak.height > STRONG_PEAK and own.height > max(STRONG_PEAK, other.height)
+    return is_strong and (lead >= 0 or other.height < delay.CLEAR_PEAK)
+
+
+def _both_ways(a: int, b: int, there: float, back: float) -> list[_Link]:
+    """Each echo is sought only as far as halfway to the other."""
+    reach = min(there + back, REACH) / 2
+    return [_Link(a, b, there, reach), _Link(b, a, back, reach)]
 
 
 class _Probe:
@@ -132,19 +137,24 @@ class _Probe:
         marked = stft.synthesise(phases, len(pair))[:, 0]
         return delay.find_peak(self._white[target], marked, self._reach, self.rate)
 
-    def bears_out(self, links: list[_Link], sources: list[int]) -> bool:
-        """Whether the target has sound beside the echo, and the sources hold none of that."""
-        rate, target = self.rate // 2, links[0].target
+    def borne_out(self, links: list[_Link], sources: list[int]) -> list[_Link]:
+        """No links, unless their target has sound beside the echo that the sources lack.
+
+        If a source has that sound much later, a program put it there, and the link back is added.
+        """
+        rate, target, found = self.rate // 2, links[0].target, []
         heard, *played = (decimated(self._samples[n], 2) for n in (target, *sources))
         echo, tally = find_echo(heard, np.column_stack(played), REACH, 1, rate)
-        own, width = delay.whitened(heard - echo, rate), (ROOM_TRIP[1] - ROOM_TRIP[0]) / 2
+        own, reach = delay.whitened(heard - echo, rate), round(REACH * rate)
+        lags = np.arange(-reach, reach + 1) / rate
         for link in links:
             source = delay.whitened(played[sources.index(link.source)], rate)
-            early = np.roll(source, round((link.lag - ROOM_TRIP[0] - width) * rate))
-            heights = delay.correlation(own, early, round(REACH * rate), rate)[-1]
-            if (
-                heights[round((REACH - width) * rate) : round((REACH + width) * rate)].max()
-                > CHANCE
-            ):
-                return False
-        return tally.own > OWN_SHARE * tally.before
+            heights, trips = delay.correlation(source, own, reach, rate)[-1], lags + link.lag
+            back = int(np.argmax(heights * (trips > ROOM_TRIP[1])))
+            if heights[back] > STRONG_PEAK and trips[back] > ROOM_TRIP[1]:
+                found += _both_ways(link.source, target, link.lag, lags[back])
+            elif heights[(ROOM_TRIP[0] < trips) & (trips < ROOM_TRIP[1])].max(initial=0) > CHANCE:
+                return []
+            else:
+                found.append(link)
+        return found if tally.own > OWN_SHARE * tally.before else []

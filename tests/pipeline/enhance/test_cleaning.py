@@ -12,7 +12,9 @@ def noisy(sources, microphones):
 @pytest.mark.parametrize(("sources", "microphones"), [(1, 2), (2, 2)])
 def test_denoised_stems_are_nearer_to_the_sources(sources, microphones):
     mixture, references = noisy(sources, microphones)
-    plain, denoised = (separate(mixture, sources=sources, denoise=on) for on in (False, True))
+    plain, denoised = (
+        separate(mixture, sources=sources, denoise=on, strength=0) for on in (False, True)
+    )
     assert sdr(denoised.sources, references) > sdr(plain.sources, references) + 1
     assert (plain.settings["denoise"], denoised.settings["denoise"]) == (False, True)
 

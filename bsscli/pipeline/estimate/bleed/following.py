@@ -67,7 +67,20 @@ def follow(
 def without_unheard(faults: list[Faults], cast: Cast) -> list[Faults]:
     faults = list(faults)
     for column, span in cast.unheard:
-        own = faults[cast.tracks[column]]
-        bursts = [burst for burst in own.bursts if not spans_within([span], burst)]
-        faults[cast.tracks[column]] = replace(own, bursts=bursts)
+        for track in cast.tracks:
+            own = faults[track]
+            # It passes for bursts in its own track, and its missing bleed for mutes in the others.
+            if track == cast.tracks[column]:
+                faults[track] = replace(own, bursts=_outside(own.bursts, span))
+            else:
+                faults[track] = replace(
+                    own, dropouts=_outside(own.dropouts, span), gaps=_outside(own.gaps, span)
+                )
     return faults
+
+
+def _outside(spans: list[range], part: range) -> list[range]:
+    """Those that do not lie wholly within it, and those so long that they may have caused it."""
+    return [
+        s for s in spans if s.start < part.start or s.stop > part.stop or 3 * len(s) > len(part)
+    ]

@@ -133,4 +133,4 @@ def _judge(track: FilteredTrack) -> tuple[bool, bool]:
     own = np.sum(track.kept, axis=1, where=track.kept > OWN_SOUND * track.removed)
     loudness = np.sort(own)[-OWN_FRAMES] / np.quantile(track.untouched.sum(axis=1), 0.95)
     is_audible = track.removed.sum() > NEGLIGIBLE_BLEED * track.untouched.sum()
-    return loudness > OWN_LOUDNESS, is_audible and track.fall() > WORTHWHILE_FALL
+    return loudness > OWN_LOUDNESS, is_audible and track.fall(skips_rises=True) > WORTHWHILE_FALL
