@@ -1,4 +1,4 @@
-"""The diarisation error of --labels, by `pip install pyannote.metrics`, beside the loudest microphone.
+"""The diarisation error of --labels, beside the loudest microphone. Needs pyannote.metrics.
 
     python benchmarks/diarisation.py TAKES [TAKES ...] [--only podcast speakers meeting crowded]
 

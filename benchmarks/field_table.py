@@ -1,6 +1,7 @@
-"""bsscli beside its peers on recordings as people make them: turns, bleed, movement, noise, echo.
+"""bsscli beside its peers on recordings as people make them: turns, bleed, movement, noise, calls.
 
     python benchmarks/field_table.py build TAKES --speech FOLDER [--music FOLDER] [--seed N]
+    python benchmarks/field_table.py devices TAKES --speech FOLDER --music FOLDER [--seed N]
     python benchmarks/field_table.py run TAKES -o build/field
 
 `build` needs four or more dry talkers, a file each. `run` writes cases.csv as it goes, resumes from
@@ -9,6 +10,7 @@ best for that group. Where it failed on some takes, the table says so.
 """
 
 import argparse
+import copy
 import warnings
 import zlib
 from concurrent.futures import ProcessPoolExecutor
@@ -18,7 +20,7 @@ from pathlib import Path
 from statistics import fmean
 
 import numpy as np
-from field import scenes
+from field import devices, scenes
 from field.contenders import OnSpectra, peers_for, run_bsscli, run_peer
 from field.takes import Take, write_take
 from markdown_table import markdown_table
@@ -39,6 +41,32 @@ def build(folder: Path, stock: scenes.Stock, seed: int, only: list[str]) -> None
             if name.startswith(tuple(only)):
                 rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
                 write_take(folder / name, make(rng, stock, count))
+
+
+def build_devices(folder: Path, stock: scenes.Stock, seed: int) -> None:
+    """Calls, and podcasts that have been through a mixer."""
+
+    def generator(name: str) -> np.random.Generator:
+        return np.random.default_rng([seed, zlib.crc32(name.encode())])
+
+    for make, count in devices.CALLS.items():
+        for name in (f"call_{make.__name__}-{number + 1}" for number in range(count)):
+            scene = make(generator(name), stock)
+            if make in devices.IN_ONE_FILE:
+                scene.tracks = [np.hstack(scene.tracks)]
+            write_take(folder / name, scene)
+    for count in (2, 3):
+        podcast = scenes.podcast(generator(f"mix-{count}"), stock, count)
+        for treat in devices.TREATMENTS:
+            name = f"mix_{treat.__name__}-{count}"
+            treat(scene := copy.deepcopy(podcast), generator(name), stock)
+            write_take(folder / name, scene)
+    for number, kind in enumerate(["fader", "fader", "leveller", "leveller"]):
+        scene = scenes.handheld(
+            rng := generator(name := f"array_{kind}-{number + 1}"), stock, number
+        )
+        devices.on_one_channel(scene, rng, is_automatic=kind == "leveller")
+        write_take(folder / name, scene)
 
 
 def ours(folder: Path, window: int) -> dict[str, object]:
@@ -86,7 +114,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("action", choices=["build", "run"])
+    parser.add_argument("action", choices=["build", "devices", "run"])
     parser.add_argument("takes", type=Path)
     parser.add_argument("--only", nargs="+", default=[""], help="takes whose name starts so")
     parser.add_argument("--speech", type=Path, help="dry talkers")
@@ -99,12 +127,15 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="seek windows on one take in so many")
     parser.add_argument("--jobs", type=int, default=available_threads())
     options = parser.parse_args()
-    if options.action == "build":
+    if options.action != "run":
         folders = (options.speech, options.music, options.live, options.kit)
         stock = scenes.Stock(*map(sounds_under, folders))
         if len(stock.talkers) < FEWEST_TALKERS:
             parser.error(f"--speech must hold {FEWEST_TALKERS} or more WAV or FLAC files")
-        build(options.takes, stock, options.seed, options.only)
+        if options.action == "build":
+            build(options.takes, stock, options.seed, options.only)
+        else:
+            build_devices(options.takes, stock, options.seed)
         return
     found = [path.parent for path in options.takes.glob("*/case.json")]
     groups = by_group(folder for folder in found if folder.name.startswith(tuple(options.only)))

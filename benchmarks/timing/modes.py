@@ -38,7 +38,7 @@ def _wpe(channels: int, taps: int) -> Rivals:
 
     def ours() -> np.ndarray:
         with worker_threads():
-            return x - wpe.echo(x, wpe.fit(x))
+            return x - wpe.late(x, wpe.fit(x))
 
     return {
         "ours": ours,

@@ -67,8 +67,8 @@ def plan_takes(names: Sequence[str], output: Path, request: Request) -> Plan:
     """A job for each folder or file. A folder that holds only folders stands for those."""
     takes: dict[str, list[str]] = {}
     notices: list[str] = []
-    for name in _without_repeats(names):
-        for take in _takes_in(name):
+    for given in _without_repeats(names):
+        for take in _takes_in(given):
             try:
                 found = find_inputs([take])
             except InputError:  # its job fails, and the others go on

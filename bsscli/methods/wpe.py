@@ -1,4 +1,4 @@
-"""Weighted prediction error (WPE): late reverberation is what earlier frames predict of the present one.
+"""Weighted prediction error (WPE): late reverberation is what earlier frames predict.
 
 T. Nakatani, T. Yoshioka, K. Kinoshita, M. Miyoshi and B.-H. Juang, "Speech dereverberation based
 on variance-normalized delayed linear prediction", IEEE TASLP 18(7), 2010.

@@ -76,7 +76,7 @@ def _refined(
 
 
 class _Descent:
-    """One source, in the short frames in which it is sparsest: a drum's are shorter than a bass's."""
+    """One source, in the short frames in which it is sparsest: shorter for a drum than a bass."""
 
     def __init__(self, source: int, outputs: np.ndarray, stft: Stft, sample_rate: float) -> None:
         self._source, self._long = source, stft

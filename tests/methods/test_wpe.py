@@ -44,7 +44,7 @@ def test_it_agrees_with_nara_wpe(taps, delay, iterations):
     _, x, _ = echoing()
     wpe = Wpe(taps=taps, delay=delay, iterations=iterations)
     theirs = wpe_v8(x.swapaxes(1, 2).astype(complex), taps, delay, iterations).swapaxes(1, 2)
-    np.testing.assert_allclose(x - wpe.echo(x, wpe.fit(x)), theirs, atol=1e-3)
+    np.testing.assert_allclose(x - wpe.late(x, wpe.fit(x)), theirs, atol=1e-3)
 
 
 def test_its_further_settings_agree_with_a_literal_version():
@@ -52,7 +52,7 @@ def test_its_further_settings_agree_with_a_literal_version():
     wpe = Wpe(taps=3, delay=2, predictors=2, exponent=0.75, floor=0.01, loading=0.01)
     frames = np.arange(40, 150)
     expected = [literal(one_bin, wpe, frames) for one_bin in x]
-    np.testing.assert_allclose(x - wpe.echo(x, wpe.fit(x, frames)), expected, atol=1e-4)
+    np.testing.assert_allclose(x - wpe.late(x, wpe.fit(x, frames)), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("gaps", [False, True])

@@ -202,13 +202,13 @@ def test_a_debleeded_take_switches_versions_and_tracks_at_the_same_moment(visit)
 
 def test_the_timeline_has_a_lane_for_each_talker_and_plays_from_a_click(visit):
     write_podcast("in")
-    host = read("in/host.wav")
-    host[5 * RATE : 6 * RATE] = np.random.default_rng(0).uniform(-0.7, 0.7, RATE)
-    soundfile.write("in/host.wav", host, RATE)
+    host, rate = soundfile.read("in/host.wav")
+    host[5 * rate : 6 * rate] = np.random.default_rng(0).uniform(-0.7, 0.7, rate)
+    soundfile.write("in/host.wav", host, rate)
     assert debleed("in", "--report", "-o", "out").exit_code == 0
     page = visit("out/in")
     assert page.locator("#timeline h3").all_inner_texts() == ["guest", "host", "Notices"]
-    lane, seconds = page.locator(".lane").nth(1), len(host) / RATE
+    lane, seconds = page.locator(".lane").nth(1), len(host) / rate
     assert lane.locator("i").count()
     lane.click(position={"x": 0.75 * lane.bounding_box()["width"], "y": 5})
     wait_until_only_playing(page, 4, beyond=0.74 * seconds)  # the host, after cleaning

@@ -146,7 +146,7 @@ class _Band:
 
     def __init__(self, bins: slice, taps: int) -> None:
         self.bins, self._taps = bins, taps
-        self.path = np.zeros(0)  # (bin, tap x loudspeaker, 1), the oldest tap first
+        self.path: np.ndarray = np.zeros(0)  # (bin, tap x loudspeaker, 1), the oldest tap first
         self._variance = np.zeros(0)  # of the prior on each
 
     def fit(self, heard: np.ndarray, played: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -175,7 +175,7 @@ class _Band:
             if start < frames:
                 part = np.s_[:, start : start + LOCAL_FRAMES]
                 sums = [*sums[-1:], _normal_equations(left[part], past[part], weights[part])]
-            r, p = (sum(each) for each in zip(*sums, strict=True))
+            r, p = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
             # By chance the scores `p` have a power like `R`. A change of the path adds to that.
             own = np.einsum("fkk->fk", r).real[..., None] + 1e-20
             excess = (abs(p) ** 2 / own - CHANCE * (own > 1e-20)).sum()

@@ -36,7 +36,7 @@ def suppress(
     """All that is to go. Spectra are (frame, bin); `played` has the loudspeakers first."""
     bands = triangular_bands(heard.shape[1], sample_rate, NARROWEST_BAND, BAND_WIDTH)
     untouched, left, cancelled = smoothed(bands.powers(heard, echo))
-    source = with_decay(sum(smoothed(bands.powers(each, each))[0] for each in played))
+    source = with_decay(np.sum([smoothed(bands.powers(x, x))[0] for x in played], axis=0))
     broad = np.broadcast_to(source.sum(axis=1, keepdims=True), source.shape)
     noise = room_tone(left, untouched)
     residual, is_own = _residual(left, noise, np.array([with_decay(cancelled), source, broad]))

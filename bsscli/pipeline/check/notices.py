@@ -129,8 +129,8 @@ def about_gains(screened: Screened) -> Iterator[str]:
     if moving := screened.moving_gains:
         swings = np.ptp(np.quantile(moving.log, [0.02, 0.98], axis=1), axis=0) * 20 / np.log(10)
         yield (
-            f"The gain of {name(roles.used[swings.argmax()])} moves by {swings.max():.0f} dB against "
-            f"{name(roles.reference)}, as under a fader or automatic gain. This was allowed for."
+            f"The gain of {name(roles.used[swings.argmax()])} moves by {swings.max():.0f} dB "
+            f"against {name(roles.reference)}, as under a fader. This was allowed for."
         )
     if gains.dc[roles.reference]:
         yield (

@@ -60,7 +60,7 @@ def judge_twins(
     if locked := [roles.used[channel] for channel in estimate.with_locked_notes]:
         notices.append(
             f"Some notes of {roles.aligned.name(*locked)} are locked in pitch and phase, as two "
-            "synthesisers' can be. They cannot be told from bleed, so the bleed stays at those pitches."
+            "synthesisers' can be. They pass for bleed, so the bleed stays at those pitches."
         )
     for index, tally in enhanced.tallies.items():
         left = tally.after - tally.noise

@@ -89,7 +89,7 @@ class Prediction:
 
     def late(self, spectra: np.ndarray) -> np.ndarray:
         """Of this band's (microphone, frame, bin), in the same shape."""
-        return self.wpe.echo(np.ascontiguousarray(spectra.T) @ self.whitening, self.filters).T
+        return self.wpe.late(np.ascontiguousarray(spectra.T) @ self.whitening, self.filters).T
 
 
 def _subtract(stft: Stft, bands: list[Prediction], block: np.ndarray, start: int) -> np.ndarray:
@@ -139,7 +139,7 @@ def _late_share(wpe: Wpe, spectra: np.ndarray) -> float:
     is_odd = np.arange(x.shape[1]) // min(RUN, x.shape[1] // 2) % 2 == 1
     for held_out in (is_odd, ~is_odd):
         filters = replace(wpe, iterations=1).fit(components, ~held_out) @ colouring
-        late[:, held_out] = wpe.echo(components, filters)[:, held_out]
+        late[:, held_out] = wpe.late(components, filters)[:, held_out]
     return float(np.median(_share_of(x, late)))
 
 
@@ -149,7 +149,7 @@ def _fit_band(wpe: Wpe, spectra: np.ndarray, bins: slice, typical_share: float) 
     x = np.ascontiguousarray(spectra[..., bins].T)
     components = x @ whitening
     filters = wpe.fit(components) @ colouring
-    shares, most = _share_of(x, wpe.echo(components, filters)), MOST_OVER_TYPICAL * typical_share
+    shares, most = _share_of(x, wpe.late(components, filters)), MOST_OVER_TYPICAL * typical_share
     filters *= (most / np.maximum(shares, most))[:, None, None]
     filters *= np.interp(typical_share, [DRY, REVERBERANT], [0, 1])
     return Prediction(bins, wpe, whitening[..., : wpe.predictors], filters)

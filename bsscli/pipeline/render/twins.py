@@ -70,7 +70,7 @@ def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> 
             if columns := [
                 n for n, track in enumerate(tracks) if track in own and removal.tallies[n].before
             ]:
-                # Only the bleed is resampled to the file's clock, so that its own sound need not be.
+                # Only the bleed is resampled to the file's clock, so its own sound need not be.
                 bleed = _unlevelled(screened, removal, columns)
                 bleed = take.timeline.on_own_clock(bleed, 0 if options.sync else file, aligned.span)
                 recording = Subtracted(recording, bleed, [own[tracks[n]].channel for n in columns])

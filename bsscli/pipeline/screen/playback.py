@@ -40,6 +40,7 @@ class _Link(NamedTuple):
     target: int
     lag: float  # seconds
     reach: float = REACH
+    is_ahead: bool = False  # by more than sound takes to cross a room
 
 
 def find_playback(roles: Roles, lineup: Lineup, groups: list[list[int]]) -> list[EchoPath]:
@@ -85,9 +86,9 @@ def _find_links(roles: Roles, probe: "_Probe", tracks: list[int], given: list[in
         lag, middle = peak.lag / probe.rate, roles.aligned.recording.length // 2
         lead = lag + roles.aligned.seconds(middle, b) - roles.aligned.seconds(middle, a)
         if b in given or (a not in given and _is_source(back, there, peak, -lead)):
-            one_way.append(_Link(b, a, -lag))
+            one_way.append(_Link(b, a, -lag, is_ahead=-lead > LEAD))
         elif a in given or _is_source(there, back, peak, lead):
-            one_way.append(_Link(a, b, lag))
+            one_way.append(_Link(a, b, lag, is_ahead=lead > LEAD))
     links = [link for link in one_way if link.source not in microphones or link.source in given]
     played = {link.source for link in links} | set(given)
     return both_ways + [link for link in links if link.target not in played]
@@ -151,9 +152,10 @@ class _Probe:
             source = delay.whitened(played[sources.index(link.source)], rate)
             heights, trips = delay.correlation(source, own, reach, rate)[-1], lags + link.lag
             back = int(np.argmax(heights * (trips > ROOM_TRIP[1])))
+            chance = STRONG_PEAK / 2 if link.is_ahead else CHANCE
             if heights[back] > STRONG_PEAK and trips[back] > ROOM_TRIP[1]:
                 found += _both_ways(link.source, target, link.lag, lags[back])
-            elif heights[(ROOM_TRIP[0] < trips) & (trips < ROOM_TRIP[1])].max(initial=0) > CHANCE:
+            elif heights[(ROOM_TRIP[0] < trips) & (trips < ROOM_TRIP[1])].max(initial=0) > chance:
                 return []
             else:
                 found.append(link)

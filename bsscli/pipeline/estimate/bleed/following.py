@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bsscli.dsp.spans import spans_within
+from bsscli.dsp.spans import spans_within, spans_without
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.gain_step import Residual
 from bsscli.pipeline.estimate.bleed.own_sources import Cast
@@ -18,7 +18,7 @@ from bsscli.recipe.method import Method
 from bsscli.recording import Recording
 
 LOW_RATE = 4000  # Hz, at least, at which changes are sought: most bleed lies below half of it
-LONGEST_BUMP = 2.5  # seconds; bursts within longer unheard sound are its beats, and no fault
+LONGEST_BUMP = 2.5  # seconds; faults within longer unheard sound are only its signs
 
 
 def follow(
@@ -30,7 +30,7 @@ def follow(
     update: Callable[[Paths, Block, np.ndarray, Method], Paths] | None,
     method: Method,
 ) -> Cast:
-    """`samples` are the `span` of `mixture`. `update` brings the last stretch's paths up to date."""
+    """`samples` are the `span` of `mixture`. `update` renews the last stretch's paths."""
     rate = mixture.sample_rate
 
     def block_without(faults: list[Faults]) -> Block:
@@ -45,19 +45,20 @@ def follow(
             found
             for found in find_unheard(residual, span, rate)
             if len(found.span) > LONGEST_BUMP * rate
-            or not any(spans_within(own.bursts, found.span) for own in faults)
+            or not any(spans_within(own.flaws, found.span) for own in faults)
         )
 
     block = block_without(faults)
     paths = update(cast.paths, block, cast.allowed, method) if update else cast.paths
-    residual, with_bursts = residual_of(block), block
-    if any(spans_within(own.bursts, span) for own in faults):
-        with_bursts = block_without([replace(own, bursts=[]) for own in faults])
-    if unheard := unheard_in(residual if with_bursts is block else residual_of(with_bursts)):
+    residual, as_recorded = residual_of(block), block
+    if any(spans_within(own.flaws, span) for own in faults):
+        absences = [Faults(gaps=spans_without(own.gaps, own.dropouts)) for own in faults]
+        as_recorded = block_without(absences)
+    if unheard := unheard_in(residual if as_recorded is block else residual_of(as_recorded)):
         valid = validity([each.span for each in unheard], span, rate).astype(np.float32)
         block = replace(block, samples=block.samples * valid[:, None])
         paths = refit_paths(paths, block, cast.allowed, method)
-        unheard, residual = unheard_in(residual_of(with_bursts)), residual_of(block)
+        unheard, residual = unheard_in(residual_of(as_recorded)), residual_of(block)
     if gains := find_track_gains(block, span.start, residual, cast.allowed, method):
         plain = replace(block, samples=block.samples / gains.over(span))
         paths = refit_paths(paths, plain, cast.allowed, method)

@@ -49,7 +49,7 @@ class Residual:
         self.left = STFT.analyse(block.samples - self._bleed.T)
         power = np.array([local_power(each) for each in self.left])
         power += FLOOR * power.mean(axis=1, keepdims=True) + 1e-20
-        is_whole = ~STFT.frames_with(block.missing).any(axis=0)[:, None]
+        is_whole = STFT.frames_with(block.missing).sum(axis=0)[:, None] == 0
         self._weights = is_whole / power
         self.cost = float(np.mean(is_whole * np.log(power)))  # nats for each cell
 

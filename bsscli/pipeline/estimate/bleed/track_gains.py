@@ -30,7 +30,7 @@ WIDEST = 3.0  # nepers either way
 def find_track_gains(
     block: Block, start: int, residual: Residual, allowed: np.ndarray, method: Method
 ) -> GainCurves | None:
-    """None, unless the `residual` at a low rate has a changing gain, and gains explain the block."""
+    """None, unless the `residual` at a low rate has a changing gain, which explains the block."""
     (length, tracks), low, log = block.samples.shape, residual.block, residual.log_gains
     if tracks > MOST_TRACKS or length < SHORTEST * block.sample_rate:
         return None
