@@ -20,7 +20,8 @@ from bsscli.pipeline.estimate.bleed.paths import Paths, convolve
 
 LOUDER = 8  # times its own power, that a cell comes out where predicted bleed is absent
 FAINT = 0.03  # of its usual power, which long filters leave before and after any sound
-SHARE, EVIDENCE = 0.03, 40  # of a frame's cells that chance may make so; nats for each unit more
+SHARE, EVIDENCE = 0.015, 40  # of a frame's cells that chance may make so; nats for each unit more
+AUDIBLE = 0.1  # of a track's usual bleed, that the cells must hold
 SWITCH = 1e-9  # the chance that such sound begins or ends in a frame
 MARGIN_SECONDS = 0.3
 WINDOW_SECONDS = 0.096
@@ -37,10 +38,13 @@ class Unheard(NamedTuple):
 def find_unheard(residual: Residual, within: range, sample_rate: int) -> list[Unheard]:
     """The `residual` is of the samples `within`, at a lower rate."""
     low, factor = residual.block, round(sample_rate / residual.block.sample_rate)
-    heard = np.array([local_power(each) for each in STFT.analyse(low.samples)])
+    spectra = STFT.analyse(low.samples)
+    heard = np.array([local_power(each) for each in spectra])
     left = np.array([local_power(each) for each in residual.left])
     is_absent = left > LOUDER * heard + FAINT * heard.mean(axis=1, keepdims=True)
     is_absent &= (STFT.frames_with(low.missing) == 0)[..., None] & (heard > 0)
+    usual_bleed = (abs(spectra - residual.left) ** 2).sum(axis=2).mean(axis=1, keepdims=True)
+    false = ((left * is_absent).sum(axis=2) / (usual_bleed + 1e-20)).max(axis=0)  # (frame,)
     evidence = EVIDENCE * (is_absent.mean(axis=2).max(axis=0) - SHARE)
     margin, hop, found = round(MARGIN_SECONDS * low.sample_rate) * factor, STFT.hop * factor, []
     runs = find_runs(presence(evidence.clip(max=2), SWITCH) > 0.5, 1)
@@ -49,7 +53,8 @@ def find_unheard(residual: Residual, within: range, sample_rate: int) -> list[Un
         frames = slice(span.start // hop, span.stop // hop)
         cells = is_absent[:, frames].any(axis=0)
         track = int(np.log(heard[:, frames][:, cells] + 1e-12).sum(axis=1).argmax())
-        found.append(Unheard(track, within[span.start : span.stop]))
+        if false[frames].mean() > AUDIBLE:
+            found.append(Unheard(track, within[span.start : span.stop]))
     return found
 
 
