@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -58,7 +59,11 @@ def finish(process, stdin=None):
     finally:
         process.kill()
     messages = err.decode().replace(f"{COMPILING}.\n", "")  # said by whichever test runs first
-    return subprocess.CompletedProcess(process.args, process.returncode, out.decode(), messages)
+    code = process.returncode
+    # Python ends by the signal if it came during an `exec`. A shell reports 130 for that too.
+    if code == -signal.SIGINT and "Interrupted." in messages:
+        code = 130
+    return subprocess.CompletedProcess(process.args, code, out.decode(), messages)
 
 
 def wait_until(condition, seconds=120):

@@ -64,7 +64,7 @@ class View:
         """A long read as bounded ones. `ratio` samples are worked through for each that is made."""
         # The work is done in float32, so twice the usual block fits.
         widest = max(self.channels, self.recording.channels)
-        step = max(int(2 * block_length(widest) / ratio), 2 * self.context, 256)
+        step = max(int(2 * block_length(widest) / ratio), 2 * self.context, 1)
         samples = np.empty((stop - start, self.channels), order="F")
         for first in range(start, stop, step):
             samples[first - start :][:step] = read(first, min(first + step, stop))

@@ -19,6 +19,7 @@ QUANTILE = 0.04  # among the louder half of the leaking stem's frames
 LEAK_OVER_QUANTILE = 9.0  # at a strength of 1
 BAND_BINS, NEAR_BANDS = 3, 1  # that share `L`; and each way, over which it is averaged
 LOWEST_GAIN = 0.05
+SILENCE = 1e-6  # of the mean power; such frames say nothing
 TINY = np.float32(1e-12)
 
 
@@ -54,6 +55,9 @@ def _smeared(power: np.ndarray) -> np.ndarray:
 
 def _leaks(power: np.ndarray, smeared: np.ndarray) -> np.ndarray:
     """`L`: (stem, source, bin)."""
+    level = power.sum(axis=(0, 2))
+    if not (is_live := level >= SILENCE * level.mean()).all():
+        power, smeared = power[:, is_live], smeared[:, is_live]
     sources, frames, bins = power.shape
     firsts, pairs = np.arange(0, bins, BAND_BINS), np.arange(0, frames, 2)
     own, other = (

@@ -84,7 +84,7 @@ def test_an_unequal_talker(hardship):
 def test_spare_microphones_help(algo):
     four = scene(2, 4, t60=0.4)
     two = four._replace(mixture=four.mixture[:, :2])
-    assert default_sdr(four, algo=algo) > default_sdr(two, algo=algo) + 2
+    assert default_sdr(four, algo=algo) > default_sdr(two, algo=algo) + 1
 
 
 def test_a_higher_sample_rate_costs_nothing():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from bsscli.dsp.piecewise import blockwise
 from bsscli.dsp.processors import all_at
 from bsscli.dsp.spans import cut
-from bsscli.dsp.spool import Spool
+from bsscli.dsp.spool import Spool, Spooled
 from bsscli.dsp.views import Picked, Remembered, Subtracted, kept_if_short
 from bsscli.methods.leakage import return_leaks
 from bsscli.methods.post_filter import Tally, post_filter
@@ -75,8 +75,9 @@ def enhance(
         notices = about_denoising(before, after, "a stem")
     if options.post_filter_strength and sources > 1 and not is_masked:
         both = _without_leaks(estimate, both, sources, options.strength, on_progress)
-    images = Picked(both, range(sources, both.channels)) if options.images else None
-    return Enhanced(Picked(both, range(sources)), judged, images, notices=notices)
+    pick = partial(Spooled, both) if isinstance(both, Spool) else partial(Picked, both)
+    images = pick(range(sources, both.channels)) if options.images else None
+    return Enhanced(pick(range(sources)), judged, images, notices=notices)
 
 
 def _without_leaks(

@@ -59,7 +59,7 @@ def test_a_dc_offset_is_removed(dc, clean):
     mixture = scene().mixture + dc
     result = separate(mixture)
     assert_close(result.sources, clean, 0.02)
-    assert_close(result.sources.sum(axis=1), scene().mixture[:, 0])
+    assert_close(result.sources.sum(axis=1), scene().mixture[:, 0], 2e-4)  # the offset is estimated
     assert "DC offset in channel 0" in result.notices[0]
 
 
