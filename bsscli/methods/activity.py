@@ -6,7 +6,7 @@ from bsscli.dsp.spans import find_runs
 
 FRAME_SECONDS = 0.02
 # Each pair is in dB: what a turn must reach somewhere, and what lets it go on.
-OVER_NOISE = (13, 7)
+OVER_NOISE = (13, 9)
 UNDER_USUAL = (22, 38)  # the source's own loud frames
 UNDER_HEARD = (9, 22)  # its microphone's sound; less is what separation left of the others
 RINGING = 0.6  # dB by which that sound counts less with each frame
