@@ -1,6 +1,6 @@
 """Calls and treated takes: bsscli's true and claimed gains, and WebRTC's AEC3 on the calls.
 
-    python benchmarks/calls.py TAKES [--only call speakers] [--each]
+    python benchmarks/calls.py TAKES [--only call speakers] [--each] [--denoise]
 
 `field_table.py devices` makes such takes. AEC3 needs `pip install livekit`, and gets the best of
 its settings for each take. It has one loudspeaker, so it is left out of stereo playback.
@@ -8,6 +8,7 @@ its settings for each take. It has one loudspeaker, so it is left out of stereo 
 
 import argparse
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import fmean
@@ -28,8 +29,8 @@ def columns(signals: list[np.ndarray]) -> list[np.ndarray]:
     return list(np.column_stack(signals).T)
 
 
-def measure(take: Take) -> dict[str, list[float]]:
-    twins, record = run_bsscli(take)
+def measure(flags: list[str], take: Take) -> dict[str, list[float]]:
+    twins, record = run_bsscli(take, *flags)
     if take.command == "separate":
         return {"gain": [take.gain(twins)]}
     own, before = (
@@ -37,11 +38,12 @@ def measure(take: Take) -> dict[str, list[float]]:
         for name in ("refs", "untouched")
     )
     found: dict[str, list[float]] = {"gain": [], "error": []}
+    lost = slice(*(int(second * take.rate) for second in take.lost))
     for wanted, heard, twin, track in zip(
         own, before, columns(twins), record["tracks"], strict=True
     ):
-        if spill := np.sum((heard - wanted) ** 2):
-            found["gain"].append(10 * np.log10(spill / np.sum((twin - wanted) ** 2)))
+        if spill := np.sum(np.delete(heard - wanted, lost) ** 2):
+            found["gain"].append(10 * np.log10(spill / np.sum(np.delete(twin - wanted, lost) ** 2)))
             found["error"].append((track["bleed_lost"] or 0) - found["gain"][-1])
         elif not np.array_equal(twin, heard):
             raise ValueError(f"{take.folder}: a track without bleed was changed")
@@ -57,12 +59,14 @@ def main() -> None:
     parser.add_argument("takes", type=Path)
     parser.add_argument("--only", nargs="+", default=[""], help="takes whose name starts so")
     parser.add_argument("--each", action="store_true", help="a row for each take")
+    parser.add_argument("--denoise", action="store_true", help="for bsscli")
     options = parser.parse_args()
+    flags = ["--denoise"] * options.denoise
     folders = sorted(path.parent for path in options.takes.glob("*/case.json"))
     takes = [Take.at(each) for each in folders if each.name.startswith(tuple(options.only))]
     groups: dict[str, dict[str, list[float]]] = {}
     with ThreadPoolExecutor(2) as pool:
-        for take, found in zip(takes, pool.map(measure, takes), strict=True):
+        for take, found in zip(takes, pool.map(partial(measure, flags), takes), strict=True):
             group = groups.setdefault(take.folder.name if options.each else take.group, {})
             for name, values in found.items():
                 group.setdefault(name, []).extend(values)

@@ -21,7 +21,7 @@ SHORTEST = 4  # seconds
 TEST_FRAMES, UNSTEADY = 4, 0.035  # a gain for so many frames must end this share of a track's cost
 # The paths' window in seconds, and the rounds with it. Long paths would imitate the gains at first.
 SCHEDULE = ((0.25, 4), (0.5, 3))
-WORTHWHILE = 0.021  # nats in each cell, times the tracks; a swaying talker or chance gives less
+WORTHWHILE = 0.04  # nats in each cell, times the tracks; a swaying talker or chance gives less
 MEMORIES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds over which a level is taken
 KNEES = (-25, -15, -10, -5, 0)  # dB against the track's loud passages
 WIDEST = 3.0  # nepers either way
