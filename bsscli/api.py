@@ -280,7 +280,9 @@ def debleed(
         for samples, twin in zip(cleaned, twins.cleaned, strict=True)
     ]
     names = [f"track_{n + 1}" for n in range(len(given))]
-    lanes = lanes_of_twins(names, made, twins.untouched, twins.tracks, twins.talkers * bool(labels))
+    lanes = (
+        lanes_of_twins(names, made, twins.untouched, twins.tracks, twins.talkers) if labels else []
+    )
     return Debleeding(
         tracks=cleaned if is_list else cleaned[0],
         outcomes=twins.tracks,

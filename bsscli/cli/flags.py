@@ -114,7 +114,7 @@ Join = Annotated[
 _cleaning = option_group("Cleaning up (the stems then no longer add up to the recording)")
 Strength = Annotated[
     float,
-    _cleaning(
+    method_option(
         "--strength",
         "X",
         f"Of the post-filter, from 0 (linear filters alone) to {MAX_STRENGTH:g}. More removes the "

@@ -13,6 +13,7 @@ so pauses neither fall silent nor pump.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -137,9 +138,7 @@ class FilteredTrack:
         in_frame = 1 - FRAME_STRENGTH * left.sum(axis=1) / self.kept.sum(axis=1)
         in_frame = np.maximum(in_frame, 0) * np.maximum(1 - strength * self._likeness(others), 0)
         gain = np.maximum(1 - BAND_STRENGTH * left / self.kept, 0) * in_frame[:, None]
-        gain = np.maximum(
-            gain, np.sqrt(TONE_MARGIN * room_tone(self.kept, self.untouched) / self.kept)
-        )
+        gain = np.maximum(gain, np.sqrt(TONE_MARGIN * self._room_tone / self.kept))
         # Filters that no longer fit add bleed of their own, and so do any at the edge of a gap.
         ceiling = np.sqrt(LOUDEST * self.untouched / self.kept)
         return np.minimum(gain.clip(LOWEST_GAIN, 1), ceiling)
@@ -173,9 +172,13 @@ class FilteredTrack:
         return float(np.average(decibels, weights=self.removed * ~has_risen[:, None] + TINY))
 
     def tally(self, gain: np.ndarray) -> Tally:
-        noise = room_tone(self.kept, self.untouched)
+        noise = self._room_tone
         own = np.maximum(self.kept - self._share_left() * self.removed - noise, 0)
         return Tally.of(self.removed, self.kept, own, noise, gain)
+
+    @cached_property
+    def _room_tone(self) -> np.ndarray:
+        return room_tone(self.kept, self.untouched)
 
     def _share_left(self) -> np.ndarray:
         """`c`, (band,)."""

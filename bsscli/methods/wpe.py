@@ -36,12 +36,12 @@ class Wpe:
     def fit(self, x: np.ndarray, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
         """`G` from the chosen frames: (bin, tap x predictor, channel)."""
         past = self._past(x)
-        return _by_strips(lambda s: self._fit_strip(past[s][:, frames], x[s][:, frames]), past)
+        return by_strips(lambda s: self._fit_strip(past[s][:, frames], x[s][:, frames]), past)
 
     def late(self, x: np.ndarray, filters: np.ndarray) -> np.ndarray:
         """`x̃ G`, in the shape of the spectra."""
         past = self._past(x)
-        return _by_strips(lambda s: np.ascontiguousarray(past[s]) @ filters[s], past)
+        return by_strips(lambda s: np.ascontiguousarray(past[s]) @ filters[s], past)
 
     def _fit_strip(self, past: np.ndarray, x: np.ndarray) -> np.ndarray:
         bins, frames, size = past.shape
@@ -77,7 +77,7 @@ class Wpe:
         return np.linalg.solve(r, p)
 
 
-def _by_strips(function: Callable[[slice], np.ndarray], past: np.ndarray) -> np.ndarray:
+def by_strips(function: Callable[[slice], np.ndarray], past: np.ndarray) -> np.ndarray:
     """A few bins at a time, so that their copy of `x̃` stays in the cache."""
     return np.concatenate(parallel_map(function, pieces(len(past), 2 * past[0].size)))
 

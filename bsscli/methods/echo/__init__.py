@@ -32,7 +32,9 @@ def find_echo(
     time_map = delay.track_delay(low, clearest, peak, low_reach, low_rate)
     canceller = Canceller(heard, delay.in_step(played, time_map, factor, sample_rate), sample_rate)
     echo = canceller.fit()
-    spectra = (np.ascontiguousarray(x.T) for x in (canceller.heard, echo, canceller.played))
-    removed, tally = suppress(next(spectra), next(spectra), next(spectra), strength, sample_rate)
+    mixed, predicted, fed = (
+        np.ascontiguousarray(x.T) for x in (canceller.heard, echo, canceller.played)
+    )
+    removed, tally = suppress(mixed, predicted, fed, strength, sample_rate)
     samples = canceller.stft.synthesise(removed[None], len(heard))[:, 0]
     return samples * ~is_digital_silence(heard), tally

@@ -17,9 +17,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bsscli.dsp.curves import stepped_curve
 from bsscli.dsp.stft import Stft
 from bsscli.kernels.smoothing import smooth_bins
-from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.echo.delay import local_power
-from bsscli.methods.wpe import correlations
+from bsscli.methods.wpe import by_strips, correlations
 
 WINDOW_SECONDS, OVERLAP = 0.064, 4
 EARLY_TAPS = 3  # frames that look ahead, since each frame overlaps so many later ones
@@ -199,10 +198,7 @@ def _past(played: np.ndarray, taps: int) -> np.ndarray:
 
 def _filtered(played: np.ndarray, path: np.ndarray) -> np.ndarray:
     past = _past(played, path.shape[1] // played.shape[2])
-    strips = pieces(len(past), 2 * past[0].size)
-    return np.concatenate(
-        parallel_map(lambda s: (np.ascontiguousarray(past[s]) @ path[s])[..., 0], strips)
-    )
+    return by_strips(lambda s: (np.ascontiguousarray(past[s]) @ path[s])[..., 0], past)
 
 
 def _normal_equations(
@@ -211,5 +207,5 @@ def _normal_equations(
     def of_strip(s: slice) -> np.ndarray:
         return correlations(np.concatenate([past[s], heard[s, :, None]], axis=2), weights[s])
 
-    sums = np.concatenate(parallel_map(of_strip, pieces(len(past), 2 * past[0].size)))
+    sums = by_strips(of_strip, past)
     return sums[:, :-1, :-1], sums[:, :-1, -1:]

@@ -1,6 +1,7 @@
 """The echo of the playback in each microphone, found anew in each block of a long take."""
 
 from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -25,18 +26,18 @@ def estimate_echo(screened: Screened, strength: float, on_progress: OnProgress) 
     rate, targets = recording.sample_rate, [path.microphone for path in paths]
     blocks = cut([range(recording.length)], min(BLOCK_SECONDS * rate, BLOCK_SAMPLES))
     # Where the playback holds the user's voice, each is cleaned with the other's latest estimate.
-    rounds = 2 if any(index in targets for path in paths for index in path.playback) else 1
+    is_mutual = any(index in targets for path in paths for index in path.playback)
+    strengths = [0, strength] if is_mutual else [strength]
     tallies = [[Tally()] * len(blocks) for _ in paths]
 
     def echo_in(block: int, span: range) -> np.ndarray:
         heard = recording.read(span.start, span.stop).astype(np.float32)
         kept = heard.copy()
-        for turn in range(rounds * len(paths)):
-            path, is_last = paths[turn % len(paths)], turn >= (rounds - 1) * len(paths)
+        for own_strength, (n, path) in product(strengths, enumerate(paths)):
             playback = ArrayRecording(kept[:, path.playback], rate)
             played = read_padded(playback, -path.lag, len(heard) - path.lag)
-            echo, tallies[turn % len(paths)][block] = find_echo(
-                heard[:, path.microphone], played, path.reach, strength * is_last, rate
+            echo, tallies[n][block] = find_echo(
+                heard[:, path.microphone], played, path.reach, own_strength, rate
             )
             kept[:, path.microphone] = heard[:, path.microphone] - echo
         return (heard - kept)[:, targets]

@@ -74,7 +74,10 @@ def _find_links(roles: Roles, probe: "_Probe", tracks: list[int], given: list[in
     for a, b in combinations(tracks, 2):
         if {a, b} <= microphones or (peak := probe.peak(a, b)).height < delay.CLEAR_PEAK:
             continue
-        there, back = probe.peak_where_louder(a, b), probe.peak_where_louder(b, a)
+        there, back = (
+            probe.peak_where_louder(a, b, peak.lag),
+            probe.peak_where_louder(b, a, probe.peak(b, a).lag),
+        )
         trip = (there.lag + back.lag) / probe.rate
         weaker = min(there.height, back.height)
         if weaker > delay.CLEAR_PEAK and ROOM_TRIP[0] < trip < ROOM_TRIP[1]:
@@ -125,9 +128,9 @@ class _Probe:
     def peak(self, source: int, target: int) -> delay.Peak:
         return delay.find_peak(self._white[target], self._white[source], self._reach, self.rate)
 
-    def peak_where_louder(self, source: int, target: int) -> delay.Peak:
+    def peak_where_louder(self, source: int, target: int, lag: int) -> delay.Peak:
         """From the cells in which the source is loud, and the target has been quiet."""
-        stft, lag = Stft.of_about(delay.WINDOW_SECONDS * self.rate), self.peak(source, target).lag
+        stft = Stft.of_about(delay.WINDOW_SECONDS * self.rate)
         pair = np.column_stack([self._samples[source], np.roll(self._samples[target], -lag)])
         spectra = stft.analyse(pair)
         own, other = (delay.local_power(each, 2) for each in spectra)
