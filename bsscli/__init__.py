@@ -8,6 +8,7 @@ from bsscli.errors import BsscliError, InputError, MissingExtraError, OptionErro
 if TYPE_CHECKING:
     from bsscli.api import Debleeding, Separation, debleed, separate
     from bsscli.evaluation.arrays import Scores, SourceScore, evaluate
+    from bsscli.live.stream import Stream
     from bsscli.methods.models.base import SourceModel
     from bsscli.pipeline.render.twins import TrackOutcome
     from bsscli.pipeline.turns import Turn
@@ -26,6 +27,7 @@ __all__ = [
     "SourceModel",
     "SourceScore",
     "SpectraSeparation",
+    "Stream",
     "TrackOutcome",
     "Turn",
     "debleed",
@@ -38,6 +40,7 @@ __all__ = [
 _LAZY_MODULES = {
     "bsscli.api": ("Debleeding", "Separation", "TrackOutcome", "Turn", "debleed", "separate"),
     "bsscli.evaluation.arrays": ("Scores", "SourceScore", "evaluate"),
+    "bsscli.live.stream": ("Stream",),
     "bsscli.methods.models.base": ("SourceModel",),
     "bsscli.spectra": ("SpectraSeparation", "separate_spectra"),
 }

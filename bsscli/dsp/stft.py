@@ -6,9 +6,11 @@ from itertools import product
 
 import numpy as np
 
+from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map, pieces
 
 TAPER_PEDESTALS = {"hann": 0.5, "hamming": 0.54}
+HANN_POWER = 3 / 8  # what spectra keep of the signal's power
 _QUICK_SIZES = np.unique(np.outer(np.outer(2 ** np.arange(4, 28), [1, 3, 9, 27]), [1, 5, 25, 125]))
 
 
@@ -133,7 +135,15 @@ class Stft:
         return (taper / np.bincount(phase, taper**2)[phase]).astype(np.float32)
 
 
+def local_power(spectra: np.ndarray, bins: int = 1) -> np.ndarray:
+    """(frame, bin): averaged with the frames on either side, and so many bins each way."""
+    power = np.pad(smooth_bins(spectra.real**2 + spectra.imag**2, bins), ((1, 1), (0, 0)), "edge")
+    return (power[:-2] + power[1:-1] + power[2:]) / 3
+
+
 @lru_cache(maxsize=16)
 def _taper(name: str, window: int) -> np.ndarray:
+    if name == "sine":  # at half overlap, synthesis is then the transpose of analysis
+        return np.sin(np.pi * np.arange(window) / window)
     pedestal = TAPER_PEDESTALS[name]
     return pedestal - (1 - pedestal) * np.cos(2 * np.pi * np.arange(window) / window)

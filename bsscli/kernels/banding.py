@@ -30,12 +30,15 @@ class Bands:
 
 @cache
 def triangular_bands(bins: int, sample_rate: int, narrowest: float, width: float) -> Bands:
-    """They add up to 1 in every bin. Each is `narrowest` Hz wide, or that share of its pitch."""
+    return Bands(triangular_weights(bins, sample_rate, narrowest, width))
+
+
+def triangular_weights(bins: int, sample_rate: float, narrowest: float, width: float) -> np.ndarray:
+    """(band, bin), adding up to 1. A band is `narrowest` Hz wide, or that share of its pitch."""
     centres, bin_hertz = [0.0], sample_rate / (2 * bins - 2)
     while centres[-1] < bins - 1:
         centres.append(centres[-1] + max(narrowest / bin_hertz, width * centres[-1], 1))
-    peaks = np.eye(len(centres))
-    return Bands(np.array([np.interp(np.arange(bins), centres, peak) for peak in peaks]))
+    return np.array([np.interp(np.arange(bins), centres, peak) for peak in np.eye(len(centres))])
 
 
 @kernel

@@ -31,6 +31,7 @@ class Result:
     verdict: Verdict
     settings: dict[str, Any]  # every option, as it was resolved
     stages: tuple[StageReport, ...]
+    faults: list[tuple[float, float]]  # from and to which second some channel was not trusted
 
 
 def run(take: Take, options: Options, on_progress: OnProgress = ignore_progress) -> Result:
@@ -43,6 +44,6 @@ def run(take: Take, options: Options, on_progress: OnProgress = ignore_progress)
         enhanced = enhance(screened, segments, estimated, options, on_progress)
         output = render(screened, estimated, enhanced)
         verdict = check(screened, segments, estimated, enhanced, output)
-    return Result(
-        output, verdict, resolved_settings(screened, segments, estimated), estimated.stages
-    )
+    settings, holes = resolved_settings(screened, segments, estimated), screened.mixture.holes
+    faults = [(screened.seconds(hole.start), screened.seconds(hole.stop)) for hole in holes]
+    return Result(output, verdict, settings, estimated.stages, faults)

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from bsscli.dsp.filters import FixedFilters, peak_gain
+from bsscli.dsp.stft import HANN_POWER
 from bsscli.kernels import matrices
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.threads import worker_threads
@@ -20,7 +21,6 @@ from bsscli.recipe.stages import Stage, StageReport, run_stage
 from bsscli.recipe.subspace_penalty import principal_rows, shared_out
 from bsscli.recipe.warm_start import anchored_rows, choose_anchors, regrid, start_engine, with_bins
 
-TAPER_POWER = 3 / 8  # of a Hann window: what the spectra keep of the signal's power
 PITCH_WINDOW = 0.2  # seconds, from which a voice's low harmonics have bins of their own
 
 
@@ -44,7 +44,7 @@ def fit_filters(
     stft, has_spare = stages[-1].stft, signal.shape[1] > sources > 1
     stages = [replace(s, penalised=has_spare and (moves or s.stft != stft)) for s in stages]
     signal = signal / peak_gain(signal)
-    gains = (TAPER_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
+    gains = (HANN_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
     signal *= gains
     rng = np.random.default_rng(method.seed)
     with worker_threads():

@@ -15,9 +15,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.dsp.curves import stepped_curve
-from bsscli.dsp.stft import Stft
+from bsscli.dsp.stft import Stft, local_power
 from bsscli.kernels.smoothing import smooth_bins
-from bsscli.methods.echo.delay import local_power
 from bsscli.methods.wpe import by_strips, correlations
 
 WINDOW_SECONDS, OVERLAP = 0.064, 4

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.dsp.resampling import INSTANT, Retimed, TimeMap
-from bsscli.dsp.stft import Stft, quick_size
+from bsscli.dsp.stft import Stft, local_power, quick_size
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.recording import ArrayRecording
 
@@ -26,12 +26,6 @@ RESPONSE_SECONDS = 0.012  # of the echo path each way, by which it is recognised
 SLIDE_COST, JUMP_COST = 2.0, 25.0  # in standard deviations: of one sample, and of any number
 LEAST_JUMP = 3  # samples
 LEAST_DRIFT = 0.15  # samples over the whole length; the canceller follows less by itself
-
-
-def local_power(spectra: np.ndarray, bins: int = 1) -> np.ndarray:
-    """(frame, bin): averaged with the frames on either side, and so many bins each way."""
-    power = np.pad(smooth_bins(spectra.real**2 + spectra.imag**2, bins), ((1, 1), (0, 0)), "edge")
-    return (power[:-2] + power[1:-1] + power[2:]) / 3
 
 
 def whitened(signal: np.ndarray, sample_rate: int) -> np.ndarray:

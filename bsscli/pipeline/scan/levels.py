@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from bsscli.dsp.spans import find_runs
-from bsscli.dsp.stft import Stft
+from bsscli.dsp.stft import HANN_POWER, Stft
 from bsscli.dsp.views import Picked, decimated
 from bsscli.pipeline.scan.gains import Gains
 from bsscli.recording import Recording
 
 SCAN_RATE = 12000  # Hz, at least; the recording is decimated towards it
 WINDOW_SECONDS = 0.064
-TAPER_POWER = 3 / 8  # of a Hann window
 BAND_EDGES = (30, 100, 300, 1000, 3000)  # Hz; the last band goes on to the top
 BASS_BANDS = 2
 SHORTEST_FLAT = 0.003  # seconds of one value, on end, which no sound has
@@ -70,7 +69,7 @@ class Frames:
         """(channel, frame, bin) to (channel, band, frame)."""
         powers = np.add.reduceat(abs(spectra) ** 2, self._first_bins, axis=2).swapaxes(1, 2)
         with np.errstate(divide="ignore"):
-            return 10 * np.log10(powers / (TAPER_POWER * self.stft.window / 2))
+            return 10 * np.log10(powers / (HANN_POWER * self.stft.window / 2))
 
     def samples_of(self, frames: range) -> range:
         return range(frames.start * self.hop, min((frames.stop + 1) * self.hop, self.length))

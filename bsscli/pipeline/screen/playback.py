@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsscli.dsp.stft import Stft
+from bsscli.dsp.stft import Stft, local_power
 from bsscli.dsp.views import decimated
 from bsscli.methods.echo import delay, find_echo
 from bsscli.methods.post_filter import with_decay
@@ -133,7 +133,7 @@ class _Probe:
         stft = Stft.of_about(delay.WINDOW_SECONDS * self.rate)
         pair = np.column_stack([self._samples[source], np.roll(self._samples[target], -lag)])
         spectra = stft.analyse(pair)
-        own, other = (delay.local_power(each, 2) for each in spectra)
+        own, other = (local_power(each, 2) for each in spectra)
         ratio = own / (with_decay(other) + 1e-4 * other.mean(axis=0) + 1e-30)
         ratio *= own > np.quantile(own[::3], LOUD, axis=0)
         is_favoured = ratio > np.quantile(ratio[::3], FAVOURED, axis=0)

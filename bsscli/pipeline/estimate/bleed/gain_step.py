@@ -10,15 +10,13 @@ total variation. The unknowns lie in one vector: the features' weights, `β`, an
 
 import numpy as np
 
-from bsscli.dsp.stft import Stft, quick_size
+from bsscli.dsp.stft import HANN_POWER, Stft, local_power, quick_size
 from bsscli.kernels import matrices
-from bsscli.methods.echo.delay import local_power
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.paths import Paths, unit_diagonal
 
 KNOT_SAMPLES = 32
 STFT = Stft.of_about(8 * KNOT_SAMPLES)
-TAPER_POWER = 0.375  # of a Hann window
 FLOOR = 1e-3  # of a bin's mean power, under what is left
 STEP_COST, SMALL_STEP = 400.0, 1e-4  # nats for each neper of change; less than this is none
 CURVE_HOLD, FEATURE_HOLD, SCALE_HOLD = 0.3, 300.0, 1.0  # the precisions of the priors
@@ -64,7 +62,7 @@ class Residual:
 
     def pull(self, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`Jᵀ W spectra`: on the knots (track, knot), and on `β` (track, source)."""
-        weighted = TAPER_POWER * STFT.synthesise(self._weights * spectra, self._length).T
+        weighted = HANN_POWER * STFT.synthesise(self._weights * spectra, self._length).T
         whole = self._spectra(self._gains * weighted)
         back = self._samples((self._responses * whole[:, None].conj()).sum(axis=0).conj())
         starts = np.arange(0, self._length, KNOT_SAMPLES)

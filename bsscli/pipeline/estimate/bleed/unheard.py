@@ -11,10 +11,9 @@ import numpy as np
 
 from bsscli.dsp.curves import presence
 from bsscli.dsp.spans import find_runs, merged_spans, widened
-from bsscli.dsp.stft import Stft
+from bsscli.dsp.stft import Stft, local_power
 from bsscli.kernels import matrices
 from bsscli.kernels.smoothing import smooth_bins
-from bsscli.methods.echo.delay import local_power
 from bsscli.pipeline.estimate.bleed.gain_step import STFT, Residual
 from bsscli.pipeline.estimate.bleed.paths import Paths, convolve
 

@@ -1,0 +1,54 @@
+"""Whose microphone a sound belongs to, when only that sound has been heard so far.
+
+Level cannot tell, since the tracks' gains are unknown. But the own microphone hears a sound first,
+and the others hear it again and again from the walls: their correlation with it has a tail after
+its peak, and none before.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from bsscli.methods.echo.delay import CLEAR_PEAK, correlation
+
+REACH = 0.4  # seconds; a wireless loudspeaker's echo can come so late
+SAME_PLACE = 0.0003  # seconds; a shorter lag means one microphone, or a copy
+TAIL = (0.002, 0.06)  # seconds from the peak
+# Each cue gives one vote at: dB of tail over its mirror image; seconds of lag; dB of level.
+TAIL_VOTE, LAG_VOTE, LEVEL_VOTE = 3, 0.001, 12
+MAJORITY = 0.7  # votes
+
+
+class Arrival(NamedTuple):
+    source: int
+    track: int
+    lag: float  # seconds
+
+
+def find_arrivals(white: np.ndarray, power: np.ndarray, sample_rate: int) -> list[Arrival]:
+    """The sounds that clearly go from one track into others, and that no other track had first.
+
+    `white` is (track, sample), whitened, and `power` is each track's before that.
+    """
+    found = []
+    for a, b in combinations(range(len(white)), 2):
+        heights = correlation(white[b], white[a], round(REACH * sample_rate), sample_rate)[-1]
+        if heights.max() < CLEAR_PEAK:
+            continue
+        lag = (heights.argmax() - len(heights) // 2) / sample_rate
+        votes = _tail_decibels(heights, sample_rate) / TAIL_VOTE + np.clip(lag / LAG_VOTE, -1, 1)
+        votes += np.clip(10 * np.log10(power[a] / power[b]) / LEVEL_VOTE, -1, 1)
+        if abs(lag) > SAME_PLACE and abs(votes) > MAJORITY:
+            found.append(Arrival(a, b, lag) if votes > 0 else Arrival(b, a, -lag))
+    second_hand = {each.track for each in found}
+    return [each for each in found if each.source not in second_hand]
+
+
+def _tail_decibels(heights: np.ndarray, sample_rate: int) -> float:
+    offsets = np.arange(*(round(seconds * sample_rate) for seconds in TAIL))
+    after, before = (
+        np.mean(heights.take(heights.argmax() + sign * offsets, mode="clip") ** 2)
+        for sign in (1, -1)
+    )
+    return float(10 * np.log10((after + 1e-9) / (before + 1e-9)))
