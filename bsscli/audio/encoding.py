@@ -7,6 +7,14 @@ from bsscli.errors import OptionError, OutputError
 
 FORMATS = ("wav", "flac")  # what users may ask for; the twin of an input may have any below
 DEPTHS = ("16", "24", "float")
+RAW_DEPTHS = {  # by FFmpeg's names
+    "u8": "8",
+    "s16le": "16",
+    "s24le": "24",
+    "s32le": "32",
+    "f32le": "float",
+    "f64le": "double",
+}
 PREVIEW_SUFFIX = ".report.mp3"  # of the copies that a report plays, which are never input
 PREVIEW_SUFFIXES = (PREVIEW_SUFFIX, ".report.ogg")  # older results have Ogg previews
 

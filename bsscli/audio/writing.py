@@ -56,7 +56,7 @@ class AudioWriter:
     def write(self, samples: np.ndarray) -> None:
         """Append (sample,) or (sample, channel). Integers clip at full scale, which is 1."""
         with _failures_explained(self._path):
-            self._sound.write(_stored(samples, self._encoding))
+            self._sound.write(stored(samples, self._encoding))
 
     def __enter__(self) -> "AudioWriter":
         return self
@@ -98,7 +98,7 @@ def _failures_explained(path: Path) -> Iterator[None]:
         raise OSError(errno.EIO, str(error)) from error
 
 
-def _stored(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
+def stored(samples: np.ndarray, encoding: Encoding) -> np.ndarray:
     """Converted here: libsndfile is slow at it, and rounds differently for WAV and for FLAC."""
     if encoding.is_float:
         with np.errstate(over="ignore"):  # callers see the peak, and write again at a lower gain

@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperCommand
 
 from bsscli import __version__
-from bsscli.cli import algorithms, compare, debleed, evaluate, separate, simulate
+from bsscli.cli import algorithms, compare, debleed, evaluate, live, separate, simulate
 from bsscli.cli.console import FAILED, INTERRUPTED, WRONG_USAGE, print_error
 from bsscli.cli.spreading import CautiousSpreadingCommand, SpreadingCommand
 from bsscli.errors import BsscliError, OptionError
@@ -68,6 +68,7 @@ def _register(
 
 _register(separate.separate, separate.EXAMPLES, CautiousSpreadingCommand)
 _register(debleed.debleed, debleed.EXAMPLES)
+_register(live.live, live.EXAMPLES)
 _register(evaluate.evaluate, evaluate.EXAMPLES, SpreadingCommand)
 _register(compare.compare, compare.EXAMPLES, CautiousSpreadingCommand)
 _register(simulate.simulate, simulate.EXAMPLES, SpreadingCommand)

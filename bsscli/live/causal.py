@@ -33,7 +33,11 @@ def causal_taps(
 
     inverse = matrices.inverse(rough).astype(cross.dtype)
     found = cut(times(cross, inverse))
-    left, direction, last = cross - times(found, covariance), 0 * found, np.ones(1, found.real.dtype)
+    left, direction, last = (
+        cross - times(found, covariance),
+        0 * found,
+        np.ones(1, found.real.dtype),
+    )
     for _ in range(iterations):
         gradient = cut(left)
         step = cut(times(gradient, inverse))

@@ -122,7 +122,12 @@ class Demixer:
         lags, channels = np.r_[: 2 * length, -2 * length : 0], spectra[stems.shape[1] :].conj()
         both = np.array([fft.rfft(fft.irfft(row * channels, size)[:, lags]) for row in spectra])
         covariance = both[stems.shape[1] :]
-        covariance += LOADING * np.eye(len(covariance))[:, :, None] * heard.var(axis=0)[:, None, None] * len(heard)
+        covariance += (
+            LOADING
+            * np.eye(len(covariance))[:, :, None]
+            * heard.var(axis=0)[:, None, None]
+            * len(heard)
+        )
         return both[: stems.shape[1]], covariance
 
     def _rough(self) -> np.ndarray:

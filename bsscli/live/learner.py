@@ -42,13 +42,12 @@ class Learner(Protocol):
 class Worker:
     """Runs one task at a time, on a thread of its own or else at once."""
 
-    def __init__(self, in_background: bool) -> None:
+    def __init__(self) -> None:
         self._tasks: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._idle, self._failures = threading.Event(), list[Exception]()
         self._idle.set()
         self._thread = threading.Thread(target=self._serve, name="bsscli learner", daemon=True)
-        if in_background:
-            self._thread.start()
+        self._thread.start()
 
     @property
     def is_idle(self) -> bool:
@@ -56,8 +55,8 @@ class Worker:
             raise self._failures.pop()
         return self._idle.is_set()
 
-    def start(self, task: Callable[[], None]) -> None:
-        if self._thread.is_alive():
+    def start(self, task: Callable[[], None], *, in_background: bool) -> None:
+        if in_background and self._thread.is_alive():
             self._idle.clear()
             self._tasks.put(task)
         else:

@@ -41,7 +41,10 @@ def load(path: Path, setup: Setup, like: State) -> State:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
             _check(json.loads(str(stored["about"])), path, setup)
-            state = {name: stored[name].astype(own.dtype, casting="same_kind") for name, own in like.items()}
+            state = {
+                name: stored[name].astype(own.dtype, casting="same_kind")
+                for name, own in like.items()
+            }
         if all(a.shape == like[name].shape and np.isfinite(a).all() for name, a in state.items()):
             return state
     except InputError:

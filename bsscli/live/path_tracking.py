@@ -74,7 +74,9 @@ class PathTracker:
     def spill(self) -> Spill:
         frames = _density(self._stft.analyse(self._taps.reshape(-1, self._length).T))
         frames = frames.reshape(self._variance.shape)
-        whole, unsure = (self._stft.hop * x[:, :, EARLY:] for x in (frames + self._variance, self._variance))
+        whole, unsure = (
+            self._stft.hop * x[:, :, EARLY:] for x in (frames + self._variance, self._variance)
+        )
         return Spill(whole, unsure, self._stft.hop / self._rate, self._rate / 2)
 
     @property
@@ -106,12 +108,19 @@ class PathTracker:
         is_new = sound.is_own[:, -FRESH:].any(axis=1) & ~self._spectrum.any(axis=1)
         self._age += seconds * known.any(axis=0)
         is_young = (known.any(axis=0) & (self._age < YOUNG)).any()
-        self.step = self._factor * self._stft.hop * (QUICK if is_young or not self._spectrum.any() else STEP)
+        self.step = (
+            self._factor
+            * self._stft.hop
+            * (QUICK if is_young or not self._spectrum.any() else STEP)
+        )
         return bool(known.any())
 
     def _delay(self, tracks: np.ndarray, seconds: np.ndarray) -> None:
         hertz = np.linspace(0, self._rate / 2, self._mixing.shape[2])
-        turned = self._responses(self._taps[tracks]) * np.exp(-2j * np.pi * np.outer(seconds, hertz)).astype(np.complex64)[:, None]
+        turned = (
+            self._responses(self._taps[tracks])
+            * np.exp(-2j * np.pi * np.outer(seconds, hertz)).astype(np.complex64)[:, None]
+        )
         self._taps[tracks] = np.roll(fft.irfft(turned), self._early, axis=2)[..., : self._length]
         self._mixing[tracks] = turned + np.eye(len(self._taps))[tracks][..., None]
 
@@ -119,9 +128,11 @@ class PathTracker:
         heard, bleed = sound._heard[track], sound._heard[track] - sound.cells[track]
         times = (np.arange(len(heard)) - SPAN) * self._stft.hop / rate
         pitch = np.linspace(0, np.pi * rate, heard.shape[1]).astype(np.float32)
+
         def left():
             angles = np.outer((times * self._drift[track]).astype(np.float32), pitch)
             return heard * (np.cos(angles) + 1j * np.sin(angles)) - bleed
+
         if self._drift[track]:
             sound.cells[track] = left()
         weights = sound.weights(track, sources, rate)
@@ -168,9 +179,23 @@ class PathTracker:
         sums = smooth_bins(np.array([own.sum(axis=0), (own * ratio).sum(axis=0)]), self._pooled)
         level = np.minimum(sums[0] / (sums[1] + TINY), 10 * sums[0].sum() / (sums[1].sum() + TINY))
         if ARITH and not is_known:
-            sums = smooth_bins(np.array([(own * sound.local_power(track)[-LISTENED:] / own.mean()).sum(axis=0), (own * own / own.mean()).sum(axis=0)]), self._pooled)
-            level = np.minimum(sums[0] / (sums[1] + TINY), 10 * sums[0].sum() / (sums[1].sum() + TINY))
-        expected = (RESEED if is_known else SEED) * np.outer(profile / profile.sum(), level) / self._stft.hop
+            sums = smooth_bins(
+                np.array(
+                    [
+                        (own * sound.local_power(track)[-LISTENED:] / own.mean()).sum(axis=0),
+                        (own * own / own.mean()).sum(axis=0),
+                    ]
+                ),
+                self._pooled,
+            )
+            level = np.minimum(
+                sums[0] / (sums[1] + TINY), 10 * sums[0].sum() / (sums[1].sum() + TINY)
+            )
+        expected = (
+            (RESEED if is_known else SEED)
+            * np.outer(profile / profile.sum(), level)
+            / self._stft.hop
+        )
         np.maximum(variance, expected, out=variance)
 
     def _update(self, track: int, sources: np.ndarray, sound: "_Sound") -> None:
@@ -199,9 +224,13 @@ class PathTracker:
         # What each source should put into each frame
         levels = np.einsum("ktf,kf->kt", sound.power[sources], strength) * stft.hop
         levels *= sound.is_own[sources]
-        expected = np.array([np.convolve(a, b[EARLY:, 0])[: len(a)] for a, b in zip(levels, profiles)])
+        expected = np.array(
+            [np.convolve(a, b[EARLY:, 0])[: len(a)] for a, b in zip(levels, profiles)]
+        )
         k = int(expected[:, -FRESH:].sum(axis=1).argmax())
-        alone = (expected[k] > 0.7 * expected.sum(axis=0)) & (GATE * expected[k] > sound.power[track].sum(axis=1))
+        alone = (expected[k] > 0.7 * expected.sum(axis=0)) & (
+            GATE * expected[k] > sound.power[track].sum(axis=1)
+        )
         alone[:-FRESH] = False
         if alone.sum() >= FEWEST:
             fresh = weights * alone[:, None]
@@ -209,8 +238,15 @@ class PathTracker:
             scores = _density(blamed(fresh * left, slice(k, k + 1))[0])
             excess = smooth_bins((profiles[k] * (scores / information)).sum(axis=0), self._pooled)
             evidence = smooth_bins((profiles[k] ** 2 * information).sum(axis=0), self._pooled)
-            change = BOLDNESS * (excess - CHANCE).clip(0) * strength[k] / (evidence * strength[k] + DOUBT)
-            variance[k] = np.maximum(variance[k], np.minimum(change, MOST_CHANGE * strength[k]) * profiles[k])
+            change = (
+                BOLDNESS
+                * (excess - CHANCE).clip(0)
+                * strength[k]
+                / (evidence * strength[k] + DOUBT)
+            )
+            variance[k] = np.maximum(
+                variance[k], np.minimum(change, MOST_CHANGE * strength[k]) * profiles[k]
+            )
         spread, learnt = np.sqrt(variance), variance * sound.information(sources, weights)
         gradient, direction, change = spread * blamed(weights * left), 0 * spread, 0 * spread
         last = 1.0
@@ -303,7 +339,10 @@ class _Sound:
         heard = self._heard[track] * self._is_faulty[track, :, None]
         white, low = self._whitened(np.array([heard, *self.cells[sources]])), self.low_rate(rate)
         peaks = [delay.find_peak(white[0], own, round(REACH * low), low) for own in white[1:]]
-        return self._is_faulty[track].sum() > STEP and max(p.height for p in peaks) > 2 * delay.CLEAR_PEAK
+        return (
+            self._is_faulty[track].sum() > STEP
+            and max(p.height for p in peaks) > 2 * delay.CLEAR_PEAK
+        )
 
 
 def _density(cells: np.ndarray) -> np.ndarray:

@@ -24,10 +24,24 @@ TINY = 1e-30
 K = dict(
     SMOOTHING=0.007,  # seconds
     DECAY=0.06,
-    NOISE_SMOOTHING=0.1, NOISE=2.0,
-    SPREAD=0.01, FIRST_SHARE=0.1, MOST_SHARE=1.0, RISE=4.0, FALL=8.0, LEAK=0.1, UNSURE=0.5,
-    OWN_SOUND=0.9, EVIDENCE=300.0, SWITCH=0.1, BAND_STRENGTH=1.0, LOWEST_GAIN=0.05, TONE=1.0,
-    LOUDEST=2.0, CLOSING=0.01, MARGIN=1.0
+    NOISE_SMOOTHING=0.1,
+    NOISE=2.0,
+    SPREAD=0.01,
+    FIRST_SHARE=0.1,
+    MOST_SHARE=1.0,
+    RISE=4.0,
+    FALL=8.0,
+    LEAK=0.1,
+    UNSURE=0.5,
+    OWN_SOUND=0.9,
+    EVIDENCE=300.0,
+    SWITCH=0.1,
+    BAND_STRENGTH=1.0,
+    LOWEST_GAIN=0.05,
+    TONE=1.0,
+    LOUDEST=2.0,
+    CLOSING=0.01,
+    MARGIN=1.0,
 )
 
 
@@ -94,7 +108,11 @@ class Gain:
     def __init__(self, shape: tuple[int, int], seconds: float, strength: float, k=K) -> None:
         self._seconds, self._strength, self.k = seconds, strength, k
         self._powers = np.zeros((3, *shape))
-        self._echo, self._slow, self._noise = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
+        self._echo, self._slow, self._noise = (
+            np.zeros(shape),
+            np.zeros(shape),
+            np.full(shape, np.inf),
+        )
         self._share = np.ones(shape) * k["FIRST_SHARE"]
         self._is_own = np.full((shape[0], 1), 0.5)
         self._last, self._minima, self._age = np.ones(shape), np.zeros((2, *shape)), 0
@@ -106,7 +124,9 @@ class Gain:
         untouched, kept, removed = self._powers + TINY
         least = np.minimum(kept, untouched)
         self._age += 1
-        self._slow += np.maximum(seconds / k["NOISE_SMOOTHING"], 1 / self._age) * (least - self._slow)
+        self._slow += np.maximum(seconds / k["NOISE_SMOOTHING"], 1 / self._age) * (
+            least - self._slow
+        )
         if self._age * seconds < 0.15:
             self._minima[:] = self._slow
         elif self._age % round(2 / seconds) == 0:
@@ -124,7 +144,9 @@ class Gain:
         odds = before / (1 - before) * np.exp((k["EVIDENCE"] * seconds * excess).clip(-30, 30))
         self._is_own = odds / (1 + odds)
         say = (1 - self._is_own + k["LEAK"]) * cause / (cause + 10 * noise) * seconds
-        self._share *= 1 + say * np.where(least > noise + self._share * cause, k["RISE"], -k["FALL"])
+        self._share *= 1 + say * np.where(
+            least > noise + self._share * cause, k["RISE"], -k["FALL"]
+        )
         self._share = self._share.clip(1e-4, k["MOST_SHARE"])
 
         gain = np.maximum(1 - self._strength * k["BAND_STRENGTH"] * left / least, 0)

@@ -1,6 +1,7 @@
 """`bsscli.Stream`: blocks in, blocks out."""
 
 import weakref
+from collections import deque
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -45,6 +46,7 @@ class Stream:
     Attributes:
         latency: In samples: how late the output is.
         outputs: The channels of the output.
+        has_learnt: False for as long as it only passes the sound through.
 
     Raises:
         OptionError: An argument is wrong.
@@ -68,7 +70,9 @@ class Stream:
         strength: float = 1.0,
     ) -> None:
         with python_wording():
-            self._setup = setup = Setup.checked(channels, sample_rate, mode, sources, latency, strength)
+            self._setup = setup = Setup.checked(
+                channels, sample_rate, mode, sources, latency, strength
+            )
         self.latency, self.outputs = setup.latency, setup.outputs
         rate, hop = setup.sample_rate, setup.hop
         rehearse(_new_learner, setup)
@@ -78,13 +82,16 @@ class Stream:
         self._post_filter = (
             PostFilter(setup.channels, hop, rate, setup.strength) if setup.debleeds else None
         )
-        self._recent = np.zeros((max(self._learner.span, setup.latency) // hop * hop + 2 * hop, setup.channels))
+        self._recent = np.zeros(
+            (max(self._learner.span, setup.latency) // hop * hop + 2 * hop, setup.channels)
+        )
         self._clock = self._taught = 0  # samples taken in; and shown to the learner
         self._ready = np.zeros((hop, setup.outputs))  # the output for the hop that is filling
         self._bleed = np.zeros((setup.outputs, hop), np.float32)  # of the hop before
-        self._lessons: list[_Lesson] = []
+        self._lessons: deque[_Lesson] = deque(maxlen=1)  # the newest, from the learner's thread
         self._state = self._learner.state()
-        self._worker = Worker(in_background=bool(realtime))
+        self.realtime, self.has_learnt = bool(realtime), False
+        self._worker = Worker()
         self._finalizer = weakref.finalize(self, self._worker.close)
 
     def process(self, block: ArrayLike) -> NDArray[np.float64]:
@@ -134,7 +141,7 @@ class Stream:
                 f"block must hold real numbers in shape (samples, {channels}), not "
                 f"{samples.dtype.name} in {samples.shape}."
             )
-        return np.where(abs(samples.astype(float)) <= LARGEST, samples, 0)
+        return usable(samples)
 
     def _before(self, samples: int, count: int) -> np.ndarray:
         """So many of the input, which end so many `samples` ago."""
@@ -161,7 +168,8 @@ class Stream:
         new, span = self._clock - self._taught, self._learner.span
         if new >= self._learner.step and self._worker.is_idle:
             self._taught = self._clock
-            self._worker.start(partial(self._learn, self._before(0, span), min(new, span)))
+            task = partial(self._learn, self._before(0, span), min(new, span))
+            self._worker.start(task, in_background=self.realtime)
 
     def _learn(self, samples: np.ndarray, new: int) -> None:
         with limit_threads(1):
@@ -172,7 +180,12 @@ class Stream:
         filters = partitioned(self._learner.taps(self._setup.ahead), self._setup.hop)
         spill, self._state = self._learner.spill(), self._learner.state()
         in_bands = self._post_filter.in_bands(spill) if self._post_filter and spill else None
-        self._lessons = [_Lesson(filters, in_bands)]
+        self._lessons.append(_Lesson(filters, in_bands))
+        self.has_learnt = True
+
+
+def usable(samples: np.ndarray) -> np.ndarray:
+    return np.where(abs(samples.astype(float)) <= LARGEST, samples, 0)
 
 
 def _new_learner(setup: Setup) -> Learner:

@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.dsp.resampling import INSTANT, Retimed, TimeMap
 from bsscli.dsp.stft import Stft, local_power, quick_size
-from bsscli.kernels.smoothing import smooth_bins
 from bsscli.recording import ArrayRecording
 
 WINDOW_SECONDS = 0.032
