@@ -24,7 +24,7 @@ class Meters:
         for name, (kept, removed) in zip(self._names, self._relay.powers.T, strict=True):
             table.add_row(name, plain(_meter(kept), "green"), plain(_meter(removed), "yellow"))
         state = "" if self._relay.stream.has_learnt else " Listening: nothing is removed yet."
-        return Group(table, plain(self._status() + state))
+        return Group(table, plain(self._status() + state), *map(plain, self._advice()))
 
     def print_summary(self, *, can_clip: bool) -> None:
         relay = self._relay
@@ -34,12 +34,19 @@ class Meters:
             print_status("{}: kept {:.0f} dBFS, removed {:.0f} dBFS".format(name, *levels))
         if not relay.stream.has_learnt:
             print_notice("It found nothing to tell apart, so the sound was passed through.")
+        for advice in self._advice():
+            print_notice(advice)
         if relay.unusable:
             print_notice(f"{relay.unusable} samples were not usable numbers, and became silence.")
         if relay.clipped and can_clip:
             print_notice(
                 f"{relay.clipped} samples were clipped. Turn the input down, or use --depth float."
             )
+
+    def _advice(self) -> list[str]:
+        if not (seconds := self._relay.stream.better_latency):
+            return []
+        return [f"A track comes later than its bleed in the others. Use --latency {seconds:g}."]
 
     def _status(self) -> str:
         relay = self._relay

@@ -82,6 +82,9 @@ class Demixer:
     def spill(self) -> None:
         return None
 
+    def lead(self) -> float:
+        return 0
+
     def state(self) -> State:
         return {"cross": self._cross, "covariance": self._covariance}
 
@@ -122,16 +125,12 @@ class Demixer:
         lags, channels = np.r_[: 2 * length, -2 * length : 0], spectra[stems.shape[1] :].conj()
         both = np.array([fft.rfft(fft.irfft(row * channels, size)[:, lags]) for row in spectra])
         covariance = both[stems.shape[1] :]
-        covariance += (
-            LOADING
-            * np.eye(len(covariance))[:, :, None]
-            * heard.var(axis=0)[:, None, None]
-            * len(heard)
-        )
+        loading = LOADING * np.diag(heard.var(axis=0)) * len(heard)
+        covariance += loading[:, :, None]
         return both[: stems.shape[1]], covariance
 
     def _rough(self) -> np.ndarray:
-        """Bartlett's estimate of the spectra, which unlike the cut correlation is never negative."""
+        """Bartlett's estimate of the spectra: unlike the cut correlation, never negative."""
         lags = abs(np.fft.fftfreq(4 * self._length, 1 / 4))
         return np.asarray(fft.rfft(fft.irfft(self._covariance) * (1 - lags).clip(0)))
 

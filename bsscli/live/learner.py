@@ -32,6 +32,9 @@ class Learner(Protocol):
     def spill(self) -> Spill | None:
         """For the post-filter, if there is to be one."""
 
+    def lead(self) -> float:
+        """The seconds that its filters need to look ahead, where it can tell."""
+
     def state(self) -> State:
         """All that it has learnt, and none of the sound."""
 

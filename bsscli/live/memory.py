@@ -54,7 +54,8 @@ def load(path: Path, setup: Setup, like: State) -> State:
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
         pass
     raise InputError(
-        f"{path}: it is damaged, or was not written by live mode. Name another file to start afresh."
+        f"{path}: it is damaged, or was not written by live mode. "
+        "Name another file to start afresh."
     )
 
 

@@ -21,28 +21,26 @@ NARROWEST_BAND, BAND_WIDTH = 100, 0.15  # in Hz, and as a share of its frequency
 LONGEST_SPILL = 0.8  # seconds
 TINY = 1e-30
 
-K = dict(
-    SMOOTHING=0.007,  # seconds
-    DECAY=0.06,
-    NOISE_SMOOTHING=0.1,
-    NOISE=2.0,
-    SPREAD=0.01,
-    FIRST_SHARE=0.1,
-    MOST_SHARE=1.0,
-    RISE=4.0,
-    FALL=8.0,
-    LEAK=0.1,
-    UNSURE=0.5,
-    OWN_SOUND=0.9,
-    EVIDENCE=300.0,
-    SWITCH=0.1,
-    BAND_STRENGTH=1.0,
-    LOWEST_GAIN=0.05,
-    TONE=1.0,
-    LOUDEST=2.0,
-    CLOSING=0.01,
-    MARGIN=1.0,
-)
+# In seconds
+SMOOTHING, NOISE_SMOOTHING = 0.007, 0.1  # of the powers; and before their minimum is taken
+SETTLING, NOISE_SPAN = 0.15, 2  # before there is a minimum; and over one to two of which it is
+DECAY, CLOSING = 0.06, 0.01  # of the removed power; and the quickest fall of the gain
+NOISE = 2  # the noise's mean power over that minimum
+
+# The share of the bleed that is left
+FIRST_SHARE, SHARES = 0.1, (1e-4, 1)
+RISE, FALL = 4, 8  # nepers a second, so it settles where a third of the frames are above it
+LEAK = 0.1  # of that speed, while the track's own source sounds
+ABOVE_NOISE = 10  # times the noise's power, from which bleed tells of its share
+SPREAD = 0.01  # of the bands' mean bleed, that distortion may put in any one
+UNSURE = 2  # times the error that the learner expects
+
+# Whether the track's own source sounds: a Markov chain of two states
+OWN_SOUND = 0.9  # the bands' mean of log(1 + power over expected), where both are as likely
+EVIDENCE, SWITCHES = 300, 0.1  # a second: nepers of odds for each one of that; and changes
+
+LOWEST_GAIN = 0.05
+LOUDEST = 2  # kept over untouched power, from which the linear filter is undone, as at a burst
 
 
 class BandSpill(NamedTuple):
@@ -103,57 +101,52 @@ class PostFilter:
 
 
 class Gain:
-    """Arrays are (track, band)."""
+    """Arrays are (track, band). `seconds` lie between two calls."""
 
-    def __init__(self, shape: tuple[int, int], seconds: float, strength: float, k=K) -> None:
-        self._seconds, self._strength, self.k = seconds, strength, k
-        self._powers = np.zeros((3, *shape))
-        self._echo, self._slow, self._noise = (
-            np.zeros(shape),
-            np.zeros(shape),
-            np.full(shape, np.inf),
-        )
-        self._share = np.ones(shape) * k["FIRST_SHARE"]
-        self._is_own = np.full((shape[0], 1), 0.5)
-        self._last, self._minima, self._age = np.ones(shape), np.zeros((2, *shape)), 0
+    def __init__(self, shape: tuple[int, int], seconds: float, strength: float) -> None:
+        self._seconds, self._strength, self._calls = seconds, strength, 0
+        self._powers, self._minima = np.zeros((3, *shape)), np.zeros((2, *shape))
+        self._ringing, self._slow = np.zeros(shape), np.zeros(shape)
+        self._share, self._last = np.full(shape, FIRST_SHARE), np.ones(shape)
+        self._is_own = np.full((shape[0], 1), 0.5)  # a probability
 
     def next(self, powers: np.ndarray, whole: np.ndarray, unsure: np.ndarray) -> np.ndarray:
         """The share of the filtered track to take out, and that of the bleed to give back."""
-        k, seconds = self.k, self._seconds
-        self._powers += (1 - np.exp(-seconds / k["SMOOTHING"])) * (powers - self._powers)
+        seconds, strength = self._seconds, self._strength
+        self._powers += (1 - np.exp(-seconds / SMOOTHING)) * (powers - self._powers)
         untouched, kept, removed = self._powers + TINY
         least = np.minimum(kept, untouched)
-        self._age += 1
-        self._slow += np.maximum(seconds / k["NOISE_SMOOTHING"], 1 / self._age) * (
-            least - self._slow
-        )
-        if self._age * seconds < 0.15:
-            self._minima[:] = self._slow
-        elif self._age % round(2 / seconds) == 0:
-            self._minima[:] = self._minima[1], self._slow
-        self._noise = np.minimum(self._minima, self._slow, out=self._minima)[0]
-        noise = k["NOISE"] * self._noise
-        self._echo = np.maximum(self._echo * np.exp(-seconds / k["DECAY"]), removed)
-        cause = whole + self._echo
-        cause += k["SPREAD"] * cause.mean(axis=1, keepdims=True)
-        left = np.maximum(self._share * cause, k["UNSURE"] * unsure)
-        ratio = least / (noise + k["MARGIN"] * left)
-        excess = np.log1p(ratio).mean(axis=1, keepdims=True) - k["OWN_SOUND"]
-        switch = k["SWITCH"] * seconds
-        before = self._is_own * (1 - 2 * switch) + switch
-        odds = before / (1 - before) * np.exp((k["EVIDENCE"] * seconds * excess).clip(-30, 30))
-        self._is_own = odds / (1 + odds)
-        say = (1 - self._is_own + k["LEAK"]) * cause / (cause + 10 * noise) * seconds
-        self._share *= 1 + say * np.where(
-            least > noise + self._share * cause, k["RISE"], -k["FALL"]
-        )
-        self._share = self._share.clip(1e-4, k["MOST_SHARE"])
+        noise = self._noise(least)
+        self._ringing = np.maximum(self._ringing * np.exp(-seconds / DECAY), removed)
+        bleed = whole + self._ringing
+        bleed += SPREAD * bleed.mean(axis=1, keepdims=True)
+        left = np.maximum(self._share * bleed, UNSURE * unsure)
+        self._listen(least / (noise + left))
+        speed = (1 - self._is_own + LEAK) * bleed / (bleed + ABOVE_NOISE * noise) * seconds
+        change = np.where(least > noise + self._share * bleed, RISE, -FALL)
+        self._share = (self._share * (1 + speed * change)).clip(*SHARES)
 
-        gain = np.maximum(1 - self._strength * k["BAND_STRENGTH"] * left / least, 0)
-        gain *= np.maximum(1 - self._strength * (1 - self._is_own), 0)
-        gain = np.maximum(gain, np.sqrt(k["TONE"] * noise / least)).clip(k["LOWEST_GAIN"], 1)
-        gain = np.maximum(gain, 1 - left / noise)
-        gain = np.maximum(gain, self._last * np.exp(-seconds / k["CLOSING"]))
-        self._last = gain
-        returned = (kept / (k["LOUDEST"] * untouched) - 1).clip(0, 1)
+        gain = np.maximum(1 - strength * left / least, 0)
+        gain *= np.maximum(1 - strength * (1 - self._is_own), 0)
+        gain = np.maximum(gain, np.sqrt(noise / least)).clip(LOWEST_GAIN, 1)
+        gain = np.maximum(gain, 1 - left / noise)  # so without bleed nothing is touched
+        self._last = gain = np.maximum(gain, self._last * np.exp(-seconds / CLOSING))
+        returned = (kept / (LOUDEST * untouched) - 1).clip(0, 1)
         return np.array([1 - gain, gain * returned])
+
+    def _noise(self, power: np.ndarray) -> np.ndarray:
+        """By minimum statistics (Martin 2001)."""
+        self._calls += 1
+        self._slow += max(self._seconds / NOISE_SMOOTHING, 1 / self._calls) * (power - self._slow)
+        if self._calls * self._seconds < SETTLING:
+            self._minima[:] = self._slow
+        elif self._calls % round(NOISE_SPAN / self._seconds) == 0:
+            self._minima[:] = self._minima[1], self._slow
+        return np.asarray(NOISE * np.minimum(self._minima, self._slow, out=self._minima)[0])
+
+    def _listen(self, ratios: np.ndarray) -> None:
+        excess = np.log1p(ratios).mean(axis=1, keepdims=True) - OWN_SOUND
+        switch = SWITCHES * self._seconds
+        before = self._is_own * (1 - 2 * switch) + switch
+        odds = before / (1 - before) * np.exp((EVIDENCE * self._seconds * excess).clip(-30, 30))
+        self._is_own = odds / (1 + odds)

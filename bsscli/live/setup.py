@@ -1,5 +1,6 @@
 """What is asked of a stream, checked, and how its latency is spent."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -11,6 +12,7 @@ MODES = ("debleed", "separate")
 USUAL_LATENCY, LATENCIES = 0.02, (0.005, 0.5)  # seconds
 CHANNELS, RATES = (2, 16), (8000, 192000)
 HOP_SHARE, LONGEST_HOP = 3 / 8, 0.016  # of the latency; and in seconds
+SPARE_LEAD = 0.005  # seconds by which a path's peak rings before it comes
 QUICK_HOPS = sorted(2**a * 3**b * 5**c for a in range(12) for b in range(3) for c in range(3))
 
 
@@ -68,6 +70,12 @@ class Setup:
     def ahead(self) -> int:
         """What is left for the filters to look ahead. The post-filter costs a second hop."""
         return self.latency - self.hop * (2 if self.debleeds else 1)
+
+    def latency_for(self, lead: float) -> float | None:
+        """Seconds that would let the filters look ahead by `lead`, if these do not."""
+        if lead * self.sample_rate <= self.ahead:
+            return None
+        return math.ceil(100 * (lead + 2 * LONGEST_HOP + SPARE_LEAD)) / 100
 
 
 def checked_choices(

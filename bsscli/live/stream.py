@@ -91,7 +91,7 @@ class Stream:
         self._lessons: deque[_Lesson] = deque(maxlen=1)  # the newest, from the learner's thread
         self._state = self._learner.state()
         self.realtime, self.has_learnt = bool(realtime), False
-        self._worker = Worker()
+        self._worker, self._lead = Worker(), 0.0
         self._finalizer = weakref.finalize(self, self._worker.close)
 
     def process(self, block: ArrayLike) -> NDArray[np.float64]:
@@ -108,6 +108,11 @@ class Stream:
                 self._ready = self._filter_hop()
                 self._teach()
         return result
+
+    @property
+    def better_latency(self) -> float | None:
+        """In seconds, if a track comes too late for this one, as a radio microphone's can."""
+        return self._setup.latency_for(self._lead)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Writes what it has learnt, and none of the sound. Any thread may call it."""
@@ -181,7 +186,7 @@ class Stream:
         spill, self._state = self._learner.spill(), self._learner.state()
         in_bands = self._post_filter.in_bands(spill) if self._post_filter and spill else None
         self._lessons.append(_Lesson(filters, in_bands))
-        self.has_learnt = True
+        self.has_learnt, self._lead = True, self._learner.lead()
 
 
 def usable(samples: np.ndarray) -> np.ndarray:
