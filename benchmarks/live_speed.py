@@ -4,8 +4,8 @@
     python benchmarks/live_speed.py memory TAKE [--hours 8] [--rate 8000]
 
 TAKE is a folder of tracks, which are resampled and repeated. `time` feeds blocks of 10 ms at their
-own pace, while the learner runs on its thread. `memory` feeds them as fast as they are taken, so the
-learner skips what it has no time for.
+own pace, while the learner runs on its thread. `memory` feeds them as fast as they are taken, so
+the learner skips what it has no time for.
 """
 
 import argparse

@@ -26,7 +26,10 @@ def causal_taps(
         return np.asarray(fft.rfft(taps))
 
     def times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        return np.asarray(np.einsum("nmf,mkf->nkf", rows, matrix))
+        result = rows[:, 0, None] * matrix[0]  # einsum is slow on complex numbers
+        for m in range(1, len(matrix)):
+            result += rows[:, m, None] * matrix[m]
+        return np.asarray(result)
 
     def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.vecdot(a.reshape(len(a), -1), b.reshape(len(b), -1)).real[:, None, None] + 1e-30

@@ -101,22 +101,23 @@ class PathTracker:
 
     def taps(self, ahead: int) -> np.ndarray:
         """(track, track, tap): the causal filters that give each track's bleed."""
-        spectrum, bins = self._spectrum, len(self._hertz)
+        mixing = self._mixing[..., ::2]  # half the span still holds a path
+        spectrum, bins = self._spectrum, mixing.shape[2]
         spectrum = spectrum + 1e-3 * spectrum.mean(axis=0) + 1e-5 * spectrum.mean()
         nearest = np.linspace(0, spectrum.shape[1] - 1, bins).round().astype(int)
-        images = self._mixing * (spectrum / spectrum.mean())[:, nearest]
-        covariance = np.einsum("nkf,mkf->nmf", images, self._mixing.conj())
+        images = mixing * (spectrum / spectrum.mean()).take(nearest, axis=1)
+        covariance = np.einsum("nkf,mkf->nmf", images, mixing.conj())
         cross = covariance - images.conj().swapaxes(0, 1)  # the bleed's, with the tracks
         cross *= self._variance.any(axis=(1, 2, 3))[:, None, None]
         for track in np.flatnonzero(self._drift):
-            cross[track] *= self._turn(IN_USE * self._drift[track])
+            cross[track] *= self._turn(IN_USE * self._drift[track])[::2]
         low_ahead = min(ahead // self._factor, self._length // 4)
         lags = range(-low_ahead, self._length - low_ahead)
         taps = causal_taps(cross, covariance, covariance, lags, CAUSAL_ITERATIONS)
         if self._factor > 1:
-            spectra = fft.rfft(taps, self._size)
+            spectra = fft.rfft(taps, self._size // 2)
             spectra *= np.linspace(20, 0, bins, dtype=np.float32).clip(max=1)  # or they would ring
-            taps = fft.irfft(spectra, self.span)[..., : self._length * self._factor]
+            taps = fft.irfft(spectra, self.span // 2)[..., : self._length * self._factor]
         return np.pad(taps, ((0, 0), (0, 0), (ahead - low_ahead * self._factor, 0)))
 
     def spill(self) -> Spill:

@@ -1,6 +1,6 @@
-"""A gain against the bleed that the live filters leave, at the cost of one more hop of delay.
+"""A gain against the bleed that the live filters leave, at the cost of a little more delay.
 
-The frames are long, but only their last two hops are put out (Mauler and Martin 2007). In each
+The frames are long, but only their ends are put out (Mauler and Martin 2007). In each
 band, what is left is taken to be a share of the bleed that the others' power should cause. That
 share is a running quantile, learnt mostly while the track's own source is silent, and never less
 than the learner's own doubt. As in the other post-filters, the gain is Wiener's, closes evenly when
@@ -15,6 +15,7 @@ from scipy import fft
 from bsscli.dsp.stft import quick_size
 from bsscli.kernels.banding import triangular_weights
 from bsscli.live.learner import Spill
+from bsscli.live.setup import Setup
 
 WINDOW_SECONDS = 0.032
 NARROWEST_BAND, BAND_WIDTH = 100, 0.15  # in Hz, and as a share of its frequency
@@ -51,20 +52,28 @@ class BandSpill(NamedTuple):
 class PostFilter:
     """Takes and gives (track, sample), a hop at a time."""
 
-    def __init__(self, tracks: int, hop: int, sample_rate: int, strength: float) -> None:
+    def __init__(self, setup: Setup) -> None:
+        tracks, hop, overlap, sample_rate = (
+            setup.channels,
+            setup.hop,
+            setup.overlap,
+            setup.sample_rate,
+        )
         size = quick_size(max(WINDOW_SECONDS * sample_rate, 3 * hop), at_least=True)
         self._hop, self._rate = hop, sample_rate
-        ends = np.sin(np.pi / 2 * np.arange(2 * hop) / hop)
-        rise = np.sin(np.pi / 2 * np.arange(1, size - hop + 1) / (size - hop))
-        self._window = np.r_[rise, ends[hop:]].astype(np.float32)
-        self._ending = (ends**2 / self._window[-2 * hop :]).astype(np.float32)
-        self._bands = triangular_weights(size // 2 + 1, sample_rate, NARROWEST_BAND, BAND_WIDTH)
+        fall = np.cos(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap)
+        rise = np.sin(np.pi / 2 * np.arange(1, size - overlap + 1) / (size - overlap))
+        self._window = np.r_[rise, fall].astype(np.float32)
+        ending = np.r_[1 - fall**2, np.ones(hop - overlap), fall**2]  # both windows together
+        self._ending = (ending / self._window[-len(ending) :]).astype(np.float32)
+        bands = triangular_weights(size // 2 + 1, sample_rate, NARROWEST_BAND, BAND_WIDTH)
+        self._bands = bands.astype(np.float32)
         self._frames = np.zeros((2, tracks, size), np.float32)
-        self._tail = np.zeros((tracks, hop), np.float32)
+        self._tail = np.zeros((tracks, overlap), np.float32)
         shape, seconds = (tracks, len(self._bands)), hop / sample_rate
-        self._own = np.zeros((round(LONGEST_SPILL / seconds) + 1, *shape))  # a ring
+        self._own = np.zeros((round(LONGEST_SPILL / seconds) + 1, *shape), np.float32)  # a ring
         self._newest = 0
-        self._gain = Gain(shape, seconds, strength)
+        self._gain = Gain(shape, seconds, setup.strength)
         self.spill: BandSpill | None = None
 
     def in_bands(self, spill: Spill) -> BandSpill:
@@ -79,13 +88,13 @@ class PostFilter:
         return BandSpill(weights.reshape(*weights.shape[:2], -1), ages.astype(int))
 
     def process(self, heard: np.ndarray, bleed: np.ndarray) -> np.ndarray:
-        """What else to take from the hop before this one."""
+        """All that is to be taken out, the `bleed` included, as late as the overlap is long."""
         hop, frames = self._hop, self._frames
         frames[..., :-hop] = frames[..., hop:]
         frames[0, :, -hop:], frames[1, :, -hop:] = heard, bleed
         whole, removed = fft.rfft(frames * self._window)
-        spectra = np.array([whole, whole - removed, removed], complex)
-        powers = (spectra.real**2 + spectra.imag**2) @ self._bands.T
+        spectra = np.array([whole, whole - removed, removed])
+        powers = (abs(spectra) ** 2) @ self._bands.T
         self._newest = (self._newest + 1) % len(self._own)
         _, kept, bled = powers.sum(axis=2, keepdims=True)
         self._own[self._newest] = powers[1] * (kept > bled)
@@ -94,10 +103,12 @@ class PostFilter:
             past = self._own.take(self._newest - self.spill.ages, axis=0, mode="wrap")
             sums = self.spill.weights @ past.reshape(-1, len(self._bands)).T[..., None]
             causes = sums[..., 0].T.reshape(causes.shape)
-        lost, returned = self._gain.next(powers, *causes) @ self._bands
-        samples = fft.irfft(lost * spectra[1] - returned * spectra[2])[:, -2 * hop :] * self._ending
-        result, self._tail = self._tail + samples[:, :hop], samples[:, hop:]
-        return np.asarray(result)
+        lost, returned = self._gain.next(powers, *causes).astype(np.float32) @ self._bands
+        rest = fft.irfft(lost * spectra[1] - returned * spectra[2])[:, -len(self._ending) :]
+        rest *= self._ending
+        rest[:, : self._tail.shape[1]] += self._tail
+        self._tail = rest[:, hop:]
+        return np.asarray(rest[:, :hop] + frames[1, :, -len(self._ending) :][:, :hop])
 
 
 class Gain:

@@ -11,9 +11,9 @@ from bsscli.options import Options
 MODES = ("debleed", "separate")
 USUAL_LATENCY, LATENCIES = 0.02, (0.005, 0.5)  # seconds
 CHANNELS, RATES = (2, 16), (8000, 192000)
-HOP_SHARE, LONGEST_HOP = 3 / 8, 0.016  # of the latency; and in seconds
+HOP_SHARE, LONGEST_HOP = 1 / 2, 0.016  # of the latency; and in seconds
 SPARE_LEAD = 0.005  # seconds by which a path's peak rings before it comes
-QUICK_HOPS = sorted(2**a * 3**b * 5**c for a in range(12) for b in range(3) for c in range(3))
+QUICK_HOPS = sorted(2**a * b for a in range(1, 12) for b in (1, 3, 5, 9, 15, 25, 45))  # for FFTs
 
 
 @dataclass(frozen=True)
@@ -64,18 +64,23 @@ class Setup:
     def hop(self) -> int:
         """The samples that are filtered at a time. Gathering them costs as much delay."""
         most = min(HOP_SHARE * self.latency, LONGEST_HOP * self.sample_rate)
-        return max(hop for hop in QUICK_HOPS if hop <= most)
+        return max(hop for hop in (*QUICK_HOPS, 441) if hop <= most)  # 10 ms at 44.1 kHz
+
+    @property
+    def overlap(self) -> int:
+        """Over which the post-filter fades from one hop's gain to the next. That is delay too."""
+        return self.hop // 2 * self.debleeds
 
     @property
     def ahead(self) -> int:
-        """What is left for the filters to look ahead. The post-filter costs a second hop."""
-        return self.latency - self.hop * (2 if self.debleeds else 1)
+        """What is left for the filters to look ahead."""
+        return self.latency - self.hop - self.overlap
 
     def latency_for(self, lead: float) -> float | None:
         """Seconds that would let the filters look ahead by `lead`, if these do not."""
         if lead * self.sample_rate <= self.ahead:
             return None
-        return math.ceil(100 * (lead + 2 * LONGEST_HOP + SPARE_LEAD)) / 100
+        return math.ceil(100 * (lead + 1.5 * LONGEST_HOP + SPARE_LEAD)) / 100
 
 
 def checked_choices(

@@ -21,6 +21,7 @@ from bsscli.live.rehearsal import rehearse
 from bsscli.live.setup import Setup
 
 LONGEST_FILTER = 0.8  # seconds after lag 0
+SPARE_SECONDS = 2  # of input, that stay while the learner's thread wakes to copy its part
 LARGEST = 2.0**32  # a sample beyond this, like one that is not a number, counts as silence
 
 
@@ -79,15 +80,11 @@ class Stream:
         self._learner = _new_learner(setup)
         taps = setup.ahead + round(LONGEST_FILTER * rate)
         self._convolver = Convolver(setup.channels, setup.outputs, hop, taps, rate)
-        self._post_filter = (
-            PostFilter(setup.channels, hop, rate, setup.strength) if setup.debleeds else None
-        )
-        self._recent = np.zeros(
-            (max(self._learner.span, setup.latency) // hop * hop + 2 * hop, setup.channels)
-        )
+        self._post_filter = PostFilter(setup) if setup.debleeds else None
+        kept = max(self._learner.span, setup.latency) + SPARE_SECONDS * rate
+        self._recent = np.zeros((kept // hop * hop, setup.channels))  # a ring
         self._clock = self._taught = 0  # samples taken in; and shown to the learner
         self._ready = np.zeros((hop, setup.outputs))  # the output for the hop that is filling
-        self._bleed = np.zeros((setup.outputs, hop), np.float32)  # of the hop before
         self._lessons: deque[_Lesson] = deque(maxlen=1)  # the newest, from the learner's thread
         self._state = self._learner.state()
         self.realtime, self.has_learnt = bool(realtime), False
@@ -148,37 +145,35 @@ class Stream:
             )
         return usable(samples)
 
-    def _before(self, samples: int, count: int) -> np.ndarray:
-        """So many of the input, which end so many `samples` ago."""
-        first = (self._clock - samples - count) % len(self._recent)
-        part = self._recent[first : first + count]
+    def _until(self, clock: int, count: int) -> np.ndarray:
+        """A copy of so many samples of the input."""
+        part = self._recent[(clock - count) % len(self._recent) :][:count]
         return np.concatenate([part, self._recent[: count - len(part)]])
 
     def _filter_hop(self) -> np.ndarray:
-        setup, hop = self._setup, self._setup.hop
+        setup, hop, clock = self._setup, self._setup.hop, self._clock
         if self._lessons and not self._convolver.is_fading:
             lesson = self._lessons.pop()
             self._convolver.fade_to(lesson.filters)
             if self._post_filter:
                 self._post_filter.spill = lesson.spill
-        removed = self._convolver.process(self._before(0, hop).T)
-        plain = self._before(setup.latency - hop, hop)
+        removed = self._convolver.process(self._until(clock, hop).T)
+        plain = self._until(clock - setup.latency + hop, hop)
         if not self._post_filter:
             return plain[:, :1] / setup.outputs - removed.T
-        rest = self._post_filter.process(self._before(setup.ahead, hop).T, removed)
-        removed, self._bleed = self._bleed + rest, removed
+        removed = self._post_filter.process(self._until(clock - setup.ahead, hop).T, removed)
         return np.asarray(plain - removed.T * plain.any(axis=0))  # a muted track stays silent
 
     def _teach(self) -> None:
         new, span = self._clock - self._taught, self._learner.span
         if new >= self._learner.step and self._worker.is_idle:
             self._taught = self._clock
-            task = partial(self._learn, self._before(0, span), min(new, span))
+            task = partial(self._learn, self._clock, min(new, span))
             self._worker.start(task, in_background=self.realtime)
 
-    def _learn(self, samples: np.ndarray, new: int) -> None:
+    def _learn(self, clock: int, new: int) -> None:
         with limit_threads(1):
-            if self._learner.learn(samples, new):
+            if self._learner.learn(self._until(clock, self._learner.span), new):
                 self._prepare()
 
     def _prepare(self) -> None:
