@@ -1,6 +1,7 @@
 """Live mode beside its baselines, each at the best of its settings for each group.
 
     python benchmarks/live_quality.py TAKES [TAKES ...] [--only podcast call] [--run bsscli]
+    python benchmarks/live_quality.py TAKES --learning
 
 Calls are scored by SDR over the whole take, and the rest as in field_table.py, on the second half.
 A baseline's settings are sought one at a time on a group's first take, and then run on all.
@@ -24,14 +25,16 @@ from bsscli.audio.reading import find_audio_files
 from bsscli.startup import tune_process
 
 GROUPS = ["podcast", "swaying", "handheld", "call"]
-LATENCY = 0.02
+LATENCY, FRAME = 0.02, 0.05  # seconds
 AUXIVA = {"model": ["gauss", "laplace"], "memory": [3, 1, 10, 30]}  # the first of each is the start
 
 
-def ours(take: Take) -> np.ndarray:
+def ours(take: Take, *earlier: Take) -> np.ndarray:
     heard = take.mixture()
     sources = take.sources if take.command == "separate" else None
     with bsscli.Stream(heard.shape[1], take.rate, take.command, sources, LATENCY) as stream:
+        for other in earlier:
+            stream.process(other.mixture())
         return stream.process(np.pad(heard, ((0, stream.latency), (0, 0))))[stream.latency :]
 
 
@@ -89,6 +92,40 @@ def applies(method: Callable, take: Take) -> bool:
     return {mixer: take.command == "debleed", webrtc: take.group == "call"}.get(method, True)
 
 
+def seconds_to_gain(take: Take, result: np.ndarray, talker: int) -> float:
+    """From a talker's first words to the end of a second in which their bleed is 10 dB lower.
+
+    Only the moments count in which they talk alone.
+    """
+    own = np.column_stack(read_signals(find_audio_files(take.folder / "refs")))
+    size, others = round(FRAME * take.rate), np.arange(own.shape[1]) != talker
+    level, before, after = (
+        np.add.reduceat(each**2, np.arange(0, len(own), size))
+        for each in (own, take.mixture() - own, result - own)
+    )
+    talks = level > 1e-3 * level.max(axis=0)
+    alone, second = talks[:, talker] & ~talks[:, others].any(axis=1), np.ones(round(1 / FRAME))
+    before, after = (
+        np.convolve(each[:, others].sum(axis=1) * alone, second, "valid") for each in (before, after)
+    )
+    gained = np.flatnonzero((before > 10 * after) & (np.convolve(alone, second, "valid") >= 5))
+    first = talks[:, talker].argmax()
+    return max(gained[0] - first, 0) * FRAME + 1 if len(gained) else np.inf
+
+
+def learning(takes: list[Take]) -> None:
+    """A take that follows another stands for microphones that were all moved at once."""
+    times: dict[str, list[float]] = {"First words": [], "Moved": []}
+    for take in takes:
+        alike = [other for other in takes if other.sources == take.sources and other != take]
+        for name, earlier in zip(times, ([], alike[:1]), strict=True):
+            if earlier or name == "First words":
+                result = ours(take, *earlier)
+                times[name] += [seconds_to_gain(take, result, n) for n in range(take.sources)]
+    for name, seconds in times.items():
+        print(f"{name}, seconds to 10 dB:", *(f"{each:.1f}" for each in sorted(seconds)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -96,10 +133,14 @@ def main() -> None:
     parser.add_argument("takes", type=Path, nargs="+")
     parser.add_argument("--only", nargs="+", default=GROUPS, help="these groups")
     parser.add_argument("--run", nargs="+", default=[""], help="those whose name starts so")
+    parser.add_argument("--learning", action="store_true", help="how soon each podcast gains")
     options = parser.parse_args()
     tune_process()
     found = sorted(path.parent for top in options.takes for path in top.glob("*/case.json"))
     takes = [Take.at(folder) for folder in found]
+    if options.learning:
+        learning([take for take in takes if take.group == "podcast"])
+        return
     groups = [own for name in options.only if (own := [t for t in takes if t.group == name])]
     rows = [["", *(f"`{own[0].group}`" for own in groups)]]
     for name, (method, choices) in CONTENDERS.items():

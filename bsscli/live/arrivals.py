@@ -13,6 +13,7 @@ import numpy as np
 from bsscli.methods.echo.delay import CLEAR_PEAK, correlation
 
 REACH = 0.4  # seconds; a wireless loudspeaker's echo can come so late
+BLOCK = 0.016  # seconds, over which a whitened sound's power is even
 SAME_PLACE = 0.0003  # seconds; a shorter lag means one microphone, or a copy
 TAIL = (0.002, 0.06)  # seconds from the peak
 # Each cue gives one vote at: dB of tail over its mirror image; seconds of lag; dB of level.
@@ -34,6 +35,7 @@ def find_arrivals(white: np.ndarray, power: np.ndarray, sample_rate: int) -> lis
     found = []
     for a, b in combinations(range(len(white)), 2):
         heights = correlation(white[b], white[a], round(REACH * sample_rate), sample_rate)[-1]
+        heights /= _unevenness(white[b], white[a], len(heights) // 2, sample_rate)
         if heights.max() < CLEAR_PEAK:
             continue
         lag = (heights.argmax() - len(heights) // 2) / sample_rate
@@ -43,6 +45,15 @@ def find_arrivals(white: np.ndarray, power: np.ndarray, sample_rate: int) -> lis
             found.append(Arrival(a, b, lag) if votes > 0 else Arrival(b, a, -lag))
     second_hand = {each.track for each in found}
     return [each for each in found if each.source not in second_hand]
+
+
+def _unevenness(heard: np.ndarray, played: np.ndarray, reach: int, sample_rate: int) -> np.ndarray:
+    """Short sounds overlap at few lags, and there chance is larger than the mean by this factor."""
+    block = round(BLOCK * sample_rate)
+    a, b = (np.add.reduceat(x**2, np.arange(0, len(x), block)) for x in (heard, played))
+    lags = block * np.arange(1 - len(a), len(a))
+    variance = np.interp(np.arange(-reach, reach + 1), lags, np.correlate(a, b, "full"))
+    return np.asarray(np.sqrt(np.maximum(variance / (variance.mean() + 1e-30), 1)))
 
 
 def _tail_decibels(heights: np.ndarray, sample_rate: int) -> float:

@@ -32,15 +32,14 @@ def causal_taps(
         return np.asarray(result)
 
     def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.vecdot(a.reshape(len(a), -1), b.reshape(len(b), -1)).real[:, None, None] + 1e-30
+        whole = np.vecdot(a.reshape(len(a), -1), b.reshape(len(b), -1))
+        unmirrored = (a[..., [0, -1]] * b[..., [0, -1]]).sum(axis=(1, 2))
+        return np.asarray((whole - unmirrored / 2).real[:, None, None] + 1e-30)
 
     inverse = matrices.inverse(rough).astype(cross.dtype)
     found = cut(times(cross, inverse))
-    left, direction, last = (
-        cross - times(found, covariance),
-        0 * found,
-        np.ones(1, found.real.dtype),
-    )
+    left = cross - times(found, covariance)
+    direction, last = 0 * found, np.ones(1, found.real.dtype)
     for _ in range(iterations):
         gradient = cut(left)
         step = cut(times(gradient, inverse))

@@ -56,7 +56,7 @@ class PathTracker:
         self._hertz = np.linspace(0, self._rate / 2, self._size // 2 + 1)
         self.span, self.step = (hops * hop * self._factor for hops in (SPAN, QUICK_STEP))
         frames, bins = self._stft.frames(self._length), self._stft.bins
-        self._drift, self._age = np.zeros((2, channels))
+        self._drift = np.zeros(channels)
         shapes = {
             "taps": (channels, channels, self._length),  # (track, source, ...)
             "variance": (channels, channels, frames, bins),
@@ -72,6 +72,7 @@ class PathTracker:
         self._taps, self._variance = state["taps"].copy(), abs(state["variance"])
         self._spectrum = abs(state["spectrum"])
         self._mixing = self._responses(self._taps) + np.eye(len(self._taps), dtype="f")[..., None]
+        self._age = 2.0 * YOUNG * self._spectrum.any(axis=1)
         return bool(self._spectrum.any())
 
     def learn(self, samples: np.ndarray, new: int) -> bool:
@@ -200,8 +201,9 @@ class PathTracker:
             fresh, source, profile = weights * alone[:, None], sources[[n]], profiles[n]
             information = sound.information(source, fresh)[0]
             scores = density(self._blamed(fresh * sound.kept[track], sound.sources[source])[0])
-            excess = smooth_bins((profile * (scores / information)).sum(axis=0), self._pooled)
-            evidence = smooth_bins((profile**2 * information).sum(axis=0), self._pooled)
+            chance = (profile * information).sum(axis=0)
+            sums = np.array([profile * scores, (profile * information) ** 2]).sum(axis=1)
+            excess, evidence = smooth_bins(sums / chance, self._pooled)
             share = (excess - CHANCE).clip(0) / (evidence * strength[n] + 1)
             change = share.clip(max=MOST_CHANGE) * strength[n] * profile
             variance[n] = np.maximum(variance[n], change)

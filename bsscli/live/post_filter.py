@@ -29,7 +29,7 @@ DECAY, CLOSING = 0.06, 0.01  # of the removed power; and the quickest fall of th
 NOISE = 2  # the noise's mean power over that minimum
 
 # The share of the bleed that is left
-FIRST_SHARE, SHARES = 0.1, (1e-4, 1)
+FIRST_SHARE, SHARES = 0.003, (1e-4, 1)
 RISE, FALL = 4, 8  # nepers a second, so it settles where a third of the frames are above it
 LEAK = 0.1  # of that speed, while the track's own source sounds
 ABOVE_NOISE = 10  # times the noise's power, from which bleed tells of its share
@@ -53,12 +53,8 @@ class PostFilter:
     """Takes and gives (track, sample), a hop at a time."""
 
     def __init__(self, setup: Setup) -> None:
-        tracks, hop, overlap, sample_rate = (
-            setup.channels,
-            setup.hop,
-            setup.overlap,
-            setup.sample_rate,
-        )
+        tracks, sample_rate = setup.channels, setup.sample_rate
+        hop, overlap = setup.hop, setup.overlap
         size = quick_size(max(WINDOW_SECONDS * sample_rate, 3 * hop), at_least=True)
         self._hop, self._rate = hop, sample_rate
         fall = np.cos(np.pi / 2 * (np.arange(overlap) + 0.5) / overlap)

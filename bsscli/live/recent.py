@@ -11,6 +11,7 @@ from bsscli.methods.echo import delay
 SPAN, PATH, EARLY, LISTENED = 64, 22, 1, 32
 MEMORY = 100  # frames, over which their weight falls to 1/e
 FLOOR = 1e-4  # of a bin's mean power, under a source's local power
+EMPTY = 1e-5  # of all bins' mean power: a fainter band holds only what the window leaks
 OWN_SOUND = 2  # kept over removed power, in a frame in which a track's own source sounds
 AUDIBLE = 10  # times the power of the track's quietest frames
 FAULTY = 4  # kept over untouched power, in a frame with a mute or a burst
@@ -22,7 +23,9 @@ class Recent:
     """Cells are (track, frame, bin): as `heard`, and as `kept` once the bleed is taken out."""
 
     def __init__(self, samples: np.ndarray, demixing: np.ndarray, stft: Stft, rate: float) -> None:
-        self._stft, self._rate, size = stft, rate, SPAN * stft.hop
+        self._stft, size = stft, SPAN * stft.hop
+        self._factor = 2 if rate >= 2 * delay.LOW_RATE else 1
+        self._low_rate = round(rate / self._factor)
         fade = np.interp(np.linspace(0, SPAN, len(samples)), (0, 1, SPAN - 0.5, SPAN), (0, 1, 1, 0))
         tracks = np.multiply(samples.T, fade, dtype=np.float32, order="C")
         spectra = fft.rfft(tracks, norm="ortho")[:, : size // 2 + 1]
@@ -43,11 +46,12 @@ class Recent:
         """Of sound that no path accounts for yet."""
         power = self.power[:, -LISTENED:].sum(axis=(1, 2)) + TINY
         white = self._whitened(self.kept[:, -LISTENED:])
-        found = find_arrivals(white, power, round(self._rate / 2))
+        found = find_arrivals(white, power, self._low_rate)
         return [each for each in found if self.is_own[each.source, -LISTENED:].any()]
 
     def local_power(self, track: int) -> np.ndarray:
-        return 2 * local_power(self.kept[track]) + FLOOR * self._untouched[track].mean(axis=0)
+        usual = self._untouched[track].mean(axis=0)
+        return 2 * local_power(self.kept[track]) + FLOOR * usual + EMPTY * usual.mean()
 
     def weights(self, track: int, sources: np.ndarray) -> np.ndarray:
         """(frame, bin). The first frames lack their past, and the last their future."""
@@ -70,18 +74,19 @@ class Recent:
         return TINY + self._stft.hop * np.stack(by_age, axis=1)
 
     def _whitened(self, cells: np.ndarray) -> np.ndarray:
-        """(track, sample), at half the rate."""
-        half = Stft(self._stft.hop, self._stft.hop // 2, self._stft.hop, "sine")
-        cells = cells[..., : half.bins]
+        """(track, sample), at the low rate."""
+        hop = self._stft.hop // self._factor
+        low = Stft(2 * hop, hop, 2 * hop, "sine")
+        cells = cells[..., : low.bins]
         power = np.array([local_power(own, 2) for own in cells])
         white = cells / np.sqrt(power + delay.FLOOR * power.mean(axis=(1, 2), keepdims=True) + TINY)
-        return half.synthesise(white, (cells.shape[1] - 1) * half.hop).T
+        return low.synthesise(white, (cells.shape[1] - 1) * hop).T
 
     def _holds_bleed(self, track: int, sources: np.ndarray) -> bool:
         """Whether the frames that seem faulty have the sources in them after all, but changed."""
         if self._is_faulty[track].sum() <= LASTING:
             return False
-        heard, rate = self.heard[track] * self._is_faulty[track, :, None], round(self._rate / 2)
+        heard, rate = self.heard[track] * self._is_faulty[track, :, None], self._low_rate
         white = self._whitened(np.array([heard, *self.kept[sources]]))
         peaks = [delay.find_peak(white[0], own, round(REACH * rate), rate) for own in white[1:]]
         return max(peak.height for peak in peaks) > 2 * delay.CLEAR_PEAK

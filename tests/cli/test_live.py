@@ -20,8 +20,9 @@ from typer.testing import CliRunner
 import bsscli
 from bsscli.cli.app import app
 
-TRACKS = record(voices(seconds=4))[0]
-TRACKS = np.round(TRACKS / abs(TRACKS).max() * 2**14) / 2**15
+TAKE = np.array(record(voices(seconds=4)))
+TRACKS, OWN = np.round(TAKE / abs(TAKE).max() * 2**14) / 2**15
+ALONE = slice(RATE // 2, 3 * RATE // 2)  # only the first talks
 PCM = (TRACKS * 2**15).astype("<i2").tobytes()
 RAW = f"--raw s16le --rate {RATE} --channels 2"
 LIVE = f"{sys.executable} -m bsscli live"
@@ -71,8 +72,8 @@ def test_chosen_channels_are_remembered():
     soundfile.write("wide.wav", TRACKS[:, [1, 1, 0]], RATE)
     for name in ("first", "second"):
         assert live(f"wide.wav --channels 3,1 --remember studio -o {name}.wav -q").stderr == ""
-    first, second = (soundfile.read(f"{name}.wav")[0][:RATE, 1] for name in ("first", "second"))
-    assert second.std() < first.std() / 2
+    first, second = (soundfile.read(f"{name}.wav")[0][:RATE] for name in ("first", "second"))
+    assert (second - OWN[:RATE]).std() < (first - OWN[:RATE]).std() / 4
 
 
 @pytest.mark.parametrize(
@@ -227,5 +228,5 @@ def test_a_sound_server_from_listing_to_unplugging(server):
     played = np.fromfile("cable.pcm", "<i2").reshape(-1, 2) / 2**15
     for sound in (played, soundfile.read("out.wav")[0]):
         first = np.flatnonzero(abs(sound[:, 0]) > 0.02)[0]
-        host, guest = sound[first : first + RATE].std(axis=0)  # only the first talks
-        assert guest / host < TRACKS[:RATE, 1].std() / TRACKS[:RATE, 0].std() / 3
+        host, guest = sound[first:][ALONE].std(axis=0)
+        assert guest / host < np.divide(*TRACKS[ALONE, ::-1].std(axis=0)) / 3

@@ -28,7 +28,7 @@ def test_the_causal_filter_is_that_of_least_squares():
     spectra = np.fft.rfft(heard)
     covariance, cross = spectra[:, None] * spectra.conj(), np.fft.rfft(wanted) * spectra.conj()
     rough = covariance + size * np.eye(2)[..., None]
-    assert np.allclose(causal_taps(cross[None], covariance, rough, lags, 60)[0], exact, atol=1e-4)
+    assert np.allclose(causal_taps(cross[None], covariance, rough, lags, 25)[0], exact, atol=1e-4)
 
 
 @pytest.mark.parametrize("step", [1, -1])

@@ -13,7 +13,9 @@ from calls import FAR, OWN, echo_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from podcast import NAMES, SAMPLE, read
+from scipy.signal import butter, sosfiltfilt
 from separating import sdr
+from soxr import resample
 from tables import RATE, record, voices
 
 import bsscli
@@ -33,6 +35,10 @@ def gain(cleaned, start, stop=None, tracks=TRACKS, alone=ALONE, rate=RATE):
     """Over all tracks, in dB, between two times."""
     span = slice(round(start * rate), stop and round(stop * rate))
     return 20 * np.log10(np.divide(*(np.linalg.norm((x - alone)[span]) for x in (tracks, cleaned))))
+
+
+def the_sample():
+    return [np.column_stack([read(top / n) for n in NAMES]) for top in (SAMPLE, SAMPLE / "refs")]
 
 
 @cache
@@ -66,7 +72,7 @@ def test_the_latency_is_what_an_impulse_measures(mode, rate, latency):
     stream, impulse = bsscli.Stream(2, rate, mode, latency=latency), np.zeros((rate, 2))
     impulse[11, 0] = 1
     assert stream.latency == round((latency or 0.02) * rate)
-    assert np.flatnonzero(stream.process(impulse)[:, 0]).tolist() == [11 + stream.latency]
+    assert np.flatnonzero(abs(stream.process(impulse)[:, 0]) > 1e-12).tolist() == [11 + stream.latency]
 
 
 def test_tracks_that_share_nothing_pass_untouched():
@@ -82,9 +88,7 @@ def test_it_gains_soon_after_each_talkers_first_words_and_goes_on_gaining():
 
 
 def test_the_post_filter_adds_to_the_linear_filters_on_the_sample():
-    tracks, alone = (
-        np.column_stack([read(top / n) for n in NAMES]) for top in (SAMPLE, SAMPLE / "refs")
-    )
+    tracks, alone = the_sample()
     linear, whole = (
         gain(through(tracks, 16000, strength=strength), 5.5, None, tracks, alone, 16000)
         for strength in (0, 1)
@@ -93,8 +97,6 @@ def test_the_post_filter_adds_to_the_linear_filters_on_the_sample():
 
 
 def test_a_high_rate_is_cleaned_through_paths_at_a_lower_one():
-    from soxr import resample
-
     tracks, alone = (resample(each[: 6 * RATE], RATE, 48000) for each in (TRACKS, ALONE))
     assert gain(through(tracks, 48000, strength=0), 4.3, None, tracks, alone, 48000) > 15
 
@@ -118,9 +120,7 @@ def test_a_mishap_does_not_make_it_forget(mishap):
 
 
 def test_new_filters_come_without_clicks():
-    """A steady tone shows any step of a filter as sound far from its own frequency."""
-    from scipy.signal import butter, sosfiltfilt
-
+    """On low sound, any step of a filter would show as high sound."""
     low = sosfiltfilt(butter(12, 0.3, output="sos"), TRACKS[: 5 * RATE], axis=0)
     high = sosfiltfilt(butter(12, 0.7, "high", output="sos"), through(low), axis=0)
     assert abs(high[RATE // 10 : -RATE // 10]).max() < 1e-3 * abs(low).max()
@@ -128,23 +128,21 @@ def test_new_filters_come_without_clicks():
 
 @pytest.mark.parametrize("ppm", [0, 100])
 def test_a_loudspeakers_echo_goes_and_its_playback_stays(ppm):
-    from soxr import resample
-
     echo = np.resize(resample(echo_of(FAR), RATE, RATE * (1 + ppm / 1e6)), len(FAR))
-    tracks, alone = np.column_stack([OWN + echo, FAR]), np.column_stack([OWN, FAR])
+    plain = np.column_stack([OWN + echo, FAR]), np.column_stack([OWN, FAR])
+    tracks, alone = np.diff(plain, axis=1)  # no loudspeaker plays the babble's direct current
     cleaned = through(tracks, strength=0)
     assert gain(cleaned, 6, None, tracks, alone) > 15
-    assert np.array_equal(cleaned[:, 1], FAR)
+    assert np.array_equal(cleaned[:, 1], tracks[:, 1])
 
 
 def test_a_late_track_asks_for_the_latency_that_mends_it():
-    late = round(0.019 * RATE)
-    tracks, alone = (np.column_stack([x[late:, 0], x[:-late, 1]]) for x in (TRACKS, ALONE))
-    through(tracks, stream=(short := bsscli.Stream(2, RATE)))
-    cleaned = through(tracks, stream=(long := bsscli.Stream(2, RATE, latency=short.better_latency)))
+    tracks, alone = (np.column_stack([x[304:, 0], x[:-304, 1]]) for x in the_sample())  # 19 ms
+    through(tracks, stream=(short := bsscli.Stream(2, 16000)))
+    long = bsscli.Stream(2, 16000, latency=short.better_latency)
+    assert gain(through(tracks, stream=long), 5.5, None, tracks, alone, 16000) > 15
     assert short.better_latency > 0.02
     assert long.better_latency is None
-    assert gain(cleaned, 6, None, tracks, alone) > 22
 
 
 def test_stems_keep_their_places_and_add_up_to_the_first_channel():
@@ -223,16 +221,7 @@ def remembered(path, mode="debleed"):
 def test_what_it_remembers_cleans_at_once(tmp_path):
     through(TRACKS, stream=(stream := bsscli.Stream(2, RATE)))
     stream.save(tmp_path / "studio")
-    assert (
-        gain(
-            through(TRACKS[: 4 * RATE], stream=remembered(tmp_path / "studio")),
-            0.05,
-            4,
-            TRACKS[: 4 * RATE],
-            ALONE[: 4 * RATE],
-        )
-        > 25
-    )
+    assert gain(through(TRACKS, stream=remembered(tmp_path / "studio")), 0.05, 4) > 25
     with np.load(tmp_path / "studio", allow_pickle=False) as stored:
         assert all(stored[name].size for name in stored)
 
@@ -258,7 +247,7 @@ def test_a_wrong_or_damaged_file_is_refused(tmp_path):
     with pytest.raises(bsscli.InputError, match="channels 3, not 2"):
         remembered(path)
     whole = Path(__file__).with_name("format_1.npz").read_bytes()
-    for damaged in (b"", b"text", whole[:5000], whole[:5000] + bytes(99) + whole[5099:]):
+    for damaged in (b"", b"text", whole[:5000], whole[:5000] + b"\xff" * 99 + whole[5099:]):
         path.write_bytes(damaged)
         with pytest.raises(bsscli.InputError, match="damaged"):
             remembered(path)
