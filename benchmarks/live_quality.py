@@ -95,7 +95,7 @@ def applies(method: Callable, take: Take) -> bool:
 def seconds_to_gain(take: Take, result: np.ndarray, talker: int) -> float:
     """From a talker's first words to the end of a second in which their bleed is 10 dB lower.
 
-    Only the moments count in which they talk alone.
+    Only the moments count in which they talk alone, and only seconds with a quarter of those.
     """
     own = np.column_stack(read_signals(find_audio_files(take.folder / "refs")))
     size, others = round(FRAME * take.rate), np.arange(own.shape[1]) != talker
@@ -106,10 +106,12 @@ def seconds_to_gain(take: Take, result: np.ndarray, talker: int) -> float:
     talks = level > 1e-3 * level.max(axis=0)
     alone, second = talks[:, talker] & ~talks[:, others].any(axis=1), np.ones(round(1 / FRAME))
     before, after = (
-        np.convolve(each[:, others].sum(axis=1) * alone, second, "valid") for each in (before, after)
+        np.convolve(each[:, others].sum(axis=1) * alone, second, "valid")
+        for each in (before, after)
     )
-    gained = np.flatnonzero((before > 10 * after) & (np.convolve(alone, second, "valid") >= 5))
-    first = talks[:, talker].argmax()
+    counts = np.convolve(alone, second, "valid") >= len(second) / 4
+    gained = np.flatnonzero((before > 10 * after) & counts)
+    first = counts.argmax() + alone[counts.argmax() :].argmax()
     return max(gained[0] - first, 0) * FRAME + 1 if len(gained) else np.inf
 
 

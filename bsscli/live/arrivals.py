@@ -17,7 +17,8 @@ BLOCK = 0.016  # seconds, over which a whitened sound's power is even
 SAME_PLACE = 0.0003  # seconds; a shorter lag means one microphone, or a copy
 TAIL = (0.002, 0.06)  # seconds from the peak
 # Each cue gives one vote at: dB of tail over its mirror image; seconds of lag; dB of level.
-TAIL_VOTE, LAG_VOTE, LEVEL_VOTE = 3, 0.001, 12
+# A lag gives a second where it is too long for any radio microphone, and so means a loudspeaker.
+TAIL_VOTE, LAG_VOTES, LEVEL_VOTE = 3, (0.001, 0.15), 12
 MAJORITY = 0.7  # votes
 
 
@@ -39,7 +40,8 @@ def find_arrivals(white: np.ndarray, power: np.ndarray, sample_rate: int) -> lis
         if heights.max() < CLEAR_PEAK:
             continue
         lag = (heights.argmax() - len(heights) // 2) / sample_rate
-        votes = _tail_decibels(heights, sample_rate) / TAIL_VOTE + np.clip(lag / LAG_VOTE, -1, 1)
+        votes = _tail_decibels(heights, sample_rate) / TAIL_VOTE
+        votes += np.clip(lag / np.array(LAG_VOTES), -1, 1).sum()
         votes += np.clip(10 * np.log10(power[a] / power[b]) / LEVEL_VOTE, -1, 1)
         if abs(lag) > SAME_PLACE and abs(votes) > MAJORITY:
             found.append(Arrival(a, b, lag) if votes > 0 else Arrival(b, a, -lag))

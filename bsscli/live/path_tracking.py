@@ -23,7 +23,7 @@ HOP_SECONDS = 0.032
 STEP, QUICK_STEP = 8, 4  # hops between steps; and while a source is new
 YOUNG = 1.5  # seconds of its sound, for which it is
 ITERATIONS, CAUSAL_ITERATIONS = 4, 2
-BELIEF = 0.4  # of a step's information, for each second since the last: its sound comes round again
+BELIEF = 0.3  # of a step's information, for each second since the last: its sound comes round again
 SPECTRUM_SHARE = 0.05  # of a source's usual spectrum, that each step replaces
 POOLED_HERTZ = 400  # each way
 
@@ -35,9 +35,9 @@ FAINT = 1e-3  # of a track's power now: paths that were learnt from less were th
 
 # A change of a path
 FRESH, FEWEST = 14, 4  # frames in which it is sought; and that one source must have to itself
-ALONE, EXPLAINED = 0.7, 0.25  # that source's share there: of the bleed, and of what is kept
+ALONE, EXPLAINED = 0.7, 0.03  # that source's share there: of the bleed, and of what is kept
 CHANCE = 1.3  # a score's power over its variance, where nothing has changed
-WANDER, MOST_CHANGE = 1e-4, 2  # of the path's power: in every step; and at most
+WANDER, MOST_CHANGE = 3e-4, 2  # of the path's power: in every step; and at most
 
 # A track on a clock of its own
 USUAL_DRIFT, MOST_DRIFT = 1e-4, 3e-4  # seconds a second

@@ -34,7 +34,7 @@ RISE, FALL = 4, 8  # nepers a second, so it settles where a third of the frames 
 LEAK = 0.1  # of that speed, while the track's own source sounds
 ABOVE_NOISE = 10  # times the noise's power, from which bleed tells of its share
 SPREAD = 0.01  # of the bands' mean bleed, that distortion may put in any one
-UNSURE = 2  # times the error that the learner expects
+UNSURE = 4  # times the error that the learner expects
 
 # Whether the track's own source sounds: a Markov chain of two states
 OWN_SOUND = 0.9  # the bands' mean of log(1 + power over expected), where both are as likely

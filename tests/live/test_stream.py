@@ -72,7 +72,9 @@ def test_the_latency_is_what_an_impulse_measures(mode, rate, latency):
     stream, impulse = bsscli.Stream(2, rate, mode, latency=latency), np.zeros((rate, 2))
     impulse[11, 0] = 1
     assert stream.latency == round((latency or 0.02) * rate)
-    assert np.flatnonzero(abs(stream.process(impulse)[:, 0]) > 1e-12).tolist() == [11 + stream.latency]
+    assert np.flatnonzero(abs(stream.process(impulse)[:, 0]) > 1e-12).tolist() == [
+        11 + stream.latency
+    ]
 
 
 def test_tracks_that_share_nothing_pass_untouched():
