@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsscli.methods.echo.delay import CLEAR_PEAK, correlation
+from bsscli.methods.echo.delay import correlation
 
 REACH = 0.4  # seconds; a wireless loudspeaker's echo can come so late
+BEYOND_CHANCE = 11  # standard deviations; unrelated instruments in one key have reached 10
 BLOCK = 0.016  # seconds, over which a whitened sound's power is even
 SAME_PLACE = 0.0003  # seconds; a shorter lag means one microphone, or a copy
 TAIL = (0.002, 0.06)  # seconds from the peak
@@ -37,7 +38,7 @@ def find_arrivals(white: np.ndarray, power: np.ndarray, sample_rate: int) -> lis
     for a, b in combinations(range(len(white)), 2):
         heights = correlation(white[b], white[a], round(REACH * sample_rate), sample_rate)[-1]
         heights /= _unevenness(white[b], white[a], len(heights) // 2, sample_rate)
-        if heights.max() < CLEAR_PEAK:
+        if heights.max() < BEYOND_CHANCE:
             continue
         lag = (heights.argmax() - len(heights) // 2) / sample_rate
         votes = _tail_decibels(heights, sample_rate) / TAIL_VOTE

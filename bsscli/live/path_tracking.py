@@ -72,12 +72,12 @@ class PathTracker:
         self._taps, self._variance = state["taps"].copy(), abs(state["variance"])
         self._spectrum = abs(state["spectrum"])
         self._mixing = self._responses(self._taps) + np.eye(len(self._taps), dtype="f")[..., None]
-        self._age = 2.0 * YOUNG * self._spectrum.any(axis=1)
+        self._age = np.where(self._spectrum.any(axis=1), 2.0 * YOUNG, 0)
         return bool(self._spectrum.any())
 
     def learn(self, samples: np.ndarray, new: int) -> bool:
         seconds = new / self._factor / self._rate
-        for track in np.flatnonzero(self._drift):
+        for track in np.flatnonzero(self._drift).tolist():
             self._delay(track, self._drift[track] * seconds)
         demixing = matrices.inverse(self._mixing).astype(np.complex64)
         sound = Recent(samples, demixing, self._stft, self._rate)
@@ -87,7 +87,7 @@ class PathTracker:
             self._expect(arrival, sound)
             sounds[arrival.track] &= self._age[arrival.track] > YOUNG  # it is second-hand sound
         known = self._variance.any(axis=(2, 3)) & sounds  # (track, source)
-        for track in np.flatnonzero(known.any(axis=1)):
+        for track in np.flatnonzero(known.any(axis=1)).tolist():
             sources = np.flatnonzero(known[track])
             weights = self._follow_drift(track, sources, sound)
             self._allow_for_change(track, sources, sound, weights)
@@ -109,7 +109,7 @@ class PathTracker:
         images = mixing * (spectrum / spectrum.mean()).take(nearest, axis=1)
         covariance = np.einsum("nkf,mkf->nmf", images, mixing.conj())
         cross = covariance - images.conj().swapaxes(0, 1)  # the bleed's, with the tracks
-        cross *= self._variance.any(axis=(1, 2, 3))[:, None, None]
+        cross[~self._variance.any(axis=(1, 2, 3))] = 0
         for track in np.flatnonzero(self._drift):
             cross[track] *= self._turn(IN_USE * self._drift[track])[::2]
         low_ahead = min(ahead // self._factor, self._length // 4)

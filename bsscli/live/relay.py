@@ -32,7 +32,7 @@ class Relay:
         while len(block := self._source.read()):
             self.stream.realtime = self._source.is_live if realtime is None else realtime
             block = block[:, self._channels]
-            self.unusable += np.count_nonzero(block != (samples := usable(block)))
+            self.unusable += int(np.sum(block != (samples := usable(block))))
             self._pass_on(samples, sinks)
         self._pass_on(np.zeros((self.stream.latency, len(self._channels))), sinks)
 
@@ -45,7 +45,7 @@ class Relay:
         for sink in sinks:
             sink.write(result)
         self.length += count
-        self.clipped += np.count_nonzero(abs(result) > 1)
+        self.clipped += int(np.sum(abs(result) > 1))
         energies = np.square([result, heard[:, self._compared] - result]).sum(axis=1)
         self.energies += energies
         weight = min(count / self.sample_rate / METER_SECONDS, 1)

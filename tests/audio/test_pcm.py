@@ -51,7 +51,8 @@ def test_what_follows_a_known_length_is_not_sound():
 
 def test_past_4_gib_the_header_is_rf64_of_the_same_length(tmp_path):
     format, size = PcmFormat("16", 48000, 2), 5 * 2**30
-    assert len(header := format.header(size)) == len(format.header(0))
+    header = format.header(size)
+    assert len(header) == len(format.header(0))
     with (tmp_path / "long.wav").open("wb") as file:
         file.write(header)
         file.truncate(len(header) + size)

@@ -80,12 +80,13 @@ def test_chosen_channels_are_remembered():
     "line",
     [
         pytest.param(
-            f"ffmpeg -v error -i take.wav -c:a pcm_s24le -f wav - | {LIVE} - | sox -t wav - out.wav",
+            f"ffmpeg -v error -i take.wav -c:a pcm_s24le -f wav - | {LIVE} - "
+            "| sox -t wav - out.wav",
             marks=needs("ffmpeg", "sox"),
         ),
         pytest.param(
-            f"sox take.wav -t raw - | sox -t s16 -r {RATE} -c 2 - -t wav - | {LIVE} - --depth float "
-            "| ffmpeg -v error -i - out.wav",
+            f"sox take.wav -t raw - | sox -t s16 -r {RATE} -c 2 - -t wav - | {LIVE} - "
+            "--depth float | ffmpeg -v error -i - out.wav",
             marks=needs("ffmpeg", "sox"),
         ),
         pytest.param(
@@ -174,7 +175,7 @@ def test_refusals_come_before_anything_is_written(line, words):
     done = live(line)
     assert done.exit_code in (1, 2)
     assert words in done.stderr
-    assert sorted(os.listdir()) == ["old.wav", "take.wav"]
+    assert sorted(path.name for path in Path().iterdir()) == ["old.wav", "take.wav"]
     assert Path("old.wav").read_text() == "old"
 
 
