@@ -34,14 +34,14 @@ class Condition(NamedTuple):
 
 
 CONDITIONS = [
-    *(Condition(f"echo{n}", n, t60) for n in (2, 3) for t60 in (0.6, 0.7, 0.8)),
+    *(Condition(f"hall{n}", n, t60) for n in (2, 3) for t60 in (0.6, 0.7, 0.8)),
     *(Condition("wide", n, spacing=d) for n, d in ((2, 0.2), (3, 0.5), (2, 1.0), (3, 1.0))),
     *(Condition("quiet", n, quieter_db=15) for n in (2, 3)),
     *(Condition("pause", n, silent_share=0.5) for n in (2, 3)),
     *(Condition("noisy", n, snr_db=20) for n in (2, 3)),
     *(Condition("music44k", n, spacing=d) for n, d in ((2, 0.06), (2, 0.15), (2, 0.3), (3, 0.15))),
     # Whole bands go astray in only some such rooms, so it takes many to see.
-    *(Condition("echo3", 3, t60, d) for t60 in (0.6, 0.7, 0.8) for d in (0.03, 0.04, 0.1)),
+    *(Condition("hall3", 3, t60, d) for t60 in (0.6, 0.7, 0.8) for d in (0.03, 0.04, 0.1)),
 ]
 
 

@@ -1,4 +1,4 @@
-"""Word errors of a recogniser on the untouched tracks and on ours. Needs torch, transformers, jiwer.
+"""Whisper's word errors on the untouched tracks and on ours. Needs torch, transformers, jiwer.
 
     python benchmarks/word_errors.py TAKES [TAKES ...] [--only podcast call] [-- FLAGS]
 

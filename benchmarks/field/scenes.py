@@ -245,7 +245,7 @@ def walking(rng: np.random.Generator, stock: Stock, count: int) -> Scene:
 
 
 def hall(rng: np.random.Generator, stock: Stock, count: int) -> Scene:
-    """Two talkers at once in an echoing room. The references lack the echo."""
+    """Two talkers at once in a reverberant room. The references lack the late part."""
     room = Room(rng, rng.uniform(0.6, 0.8))
     mics = ring(room, count, 0.05)
     talk = together(dry(stock.talkers, 2, rng), 15)

@@ -168,7 +168,7 @@ def _select(
     if not (examples := _pair(mixtures, references)):
         raise InputError(f"{folder}: the chosen mixtures have no references. Choose others.")
     if ref_kinds[0] in DRY_KINDS and ref_kinds[0] not in heard:
-        notices.append(f"the {ref_kinds[0]} references lack echo, so a stem's echo is an error.")
+        notices.append(f"the {ref_kinds[0]} references are dry, so reverberation is an error.")
     notices += _passed_over(tree, examples)
     return Corpus(examples, [f"{folder}: {notice}" for notice in notices])
 

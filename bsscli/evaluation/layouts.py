@@ -62,7 +62,7 @@ LAYOUTS = (
     ),
 )
 USUAL_KINDS = ("mix", "mixture", "sources", "speech_image")  # chosen without a flag
-DRY_KINDS = ("anechoic", "early", "speech_source")  # of references that lack some of the echo
+DRY_KINDS = ("anechoic", "early", "speech_source")  # of references that lack reverberation
 ONE_TALKER = "mix_single"  # begins the kinds that hold only the first source, in noise
 
 # For one mixture's files: a name, what such a file is, and the names beside which it is that.

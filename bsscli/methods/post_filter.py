@@ -44,7 +44,7 @@ QUIET_FRAMES = 0.05  # the share of all frames that gives the room tone
 TONE_MARGIN = 1.5  # the room tone's own ups and downs stay under this
 LOUDEST = 2  # times its untouched power, for any band in any frame
 
-OWNER_ALONE = (1.5, 4.5)  # P over Q, over which the giving back sets in
+OWN_ALONE = (1.5, 4.5)  # P over Q, over which the giving back sets in
 SURELY_REAL = 0.75  # the share of the others' power that passes their gains
 DECAY = 0.6  # in power, from one frame to the next
 DECAY_FRAMES = 12
@@ -148,13 +148,13 @@ class FilteredTrack:
     ) -> np.ndarray:
         """(frame, band): how much of what the filters took out was the track's own sound.
 
-        What they leave of the owner in the other tracks passes for those tracks' sources, and is
-        taken from the owner in turn. The others' `gains` tell which of their sound that is.
+        What they leave of this source in the other tracks passes for those tracks' sources, and is
+        taken from this track in turn. The others' `gains` tell which of their sound that is.
         """
         heard = with_decay(np.sum([other.kept for other in others], axis=0))
         passed = [gain**2 * other.kept for other, gain in zip(others, gains, strict=True)]
         real = with_decay(np.sum(passed, axis=0)) / heard
-        is_alone = _ramp(self.kept.sum(axis=1) / self.removed.sum(axis=1), OWNER_ALONE)
+        is_alone = _ramp(self.kept.sum(axis=1) / self.removed.sum(axis=1), OWN_ALONE)
         return np.maximum(1 - real / SURELY_REAL, 0) * is_alone[:, None]
 
     def all_removed(self, gain: np.ndarray, false_share: np.ndarray) -> np.ndarray:

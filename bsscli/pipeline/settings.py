@@ -4,7 +4,6 @@ from typing import Any
 
 from bsscli.pipeline.estimate.outcome import Estimate
 from bsscli.pipeline.screen import Screened
-from bsscli.pipeline.screen.roles import PLAYBACK
 from bsscli.pipeline.segment import Segments
 
 
@@ -25,9 +24,7 @@ def resolved_settings(screened: Screened, segments: Segments, estimate: Estimate
     if options.debleed:
         longest = max(len(stretch.span) for stretch in segments.stretches)
         return settings | {
-            "playback": [
-                numbers[n] for n, why in sorted(roles.left_out.items()) if why == PLAYBACK
-            ],
+            "playback": [numbers[index] for index in roles.playback],
             "sync": options.sync,
             "stretch_seconds": round(longest / rate, 3) if estimate.cleaned else None,
         }
@@ -42,6 +39,7 @@ def resolved_settings(screened: Screened, segments: Segments, estimate: Estimate
         "iterations": method.iterations or own.iterations,
         "update": own.update,
         "sources": segments.sources,
+        "strength": options.post_filter_strength * (segments.sources <= screened.mixture.channels),
         "motion": options.motion,
         "dereverb": options.dereverb,
         "ref_mic": numbers[roles.reference],

@@ -47,7 +47,7 @@ def _response(
 
 
 def wall_absorption(room: Room) -> float:
-    """The absorption at which the image method's echoes die away in the room's T60.
+    """The absorption at which the image method's reflections die away in the room's T60.
 
     Sabine's and Eyring's formulas assume that sound in every direction meets walls equally often,
     and miss by up to a half here. This follows each direction's own decay instead, and reads the

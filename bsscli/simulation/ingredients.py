@@ -78,7 +78,7 @@ def check_response_size(samples: float) -> None:
     if samples > MAX_RESPONSE_SAMPLES:
         raise InputError(
             f"The impulse responses are {samples / MAX_RESPONSE_SAMPLES:.2g} times too much for "
-            "memory. Use fewer --mics or sources, a shorter echo, or a lower sample rate."
+            "memory. Use fewer --mics or sources, a shorter T60, or a lower sample rate."
         )
 
 

@@ -12,7 +12,7 @@ MAX_SIDE = 100.0
 MAX_T60 = 20
 MAX_ORDER = 200  # 11 million image sources, which take about 1.5 GB
 CLEARANCE = 0.05  # between a source and a microphone, and between either and a wall
-# As shares of the room's size. Off centre, since in a symmetric room echoes arrive in pairs.
+# As shares of the room's size. Off centre, since in a symmetric room reflections come in pairs.
 ARRAY_PLACE = (0.48, 0.4, 0.45)
 
 
@@ -33,7 +33,7 @@ class Room:
         if self.reflection_order > MAX_ORDER:
             longest = math.floor(100 * MAX_ORDER / self._reflections_per_second) / 100
             raise OptionError(
-                f"A T60 of {self.t60:g} s is too many echoes to compute in a room of {self._size}. "
+                f"A T60 of {self.t60:g} s takes too much to compute in a room of {self._size}. "
                 f"Use at most {longest:g} s, a larger room, or measured responses (--rir)."
             )
 
@@ -57,7 +57,7 @@ class Room:
 
     @property
     def longest_path_seconds(self) -> float:
-        """No response lasts longer: its last echo goes to and fro along the longest side."""
+        """No response lasts longer: its last reflection goes to and fro along the longest side."""
         return (self.reflection_order * max(self.size) + math.hypot(*self.size)) / SPEED_OF_SOUND
 
     @property
@@ -75,7 +75,7 @@ class Room:
             )
         if not 0 <= self.t60 <= MAX_T60:
             raise OptionError(
-                f"T60 is in seconds, from 0 (no echo) to {MAX_T60}, not {self.t60:g}."
+                f"T60 is in seconds, from 0 (anechoic) to {MAX_T60}, not {self.t60:g}."
             )
         for length in (self.spacing, *self.distances):
             if not 0 < length <= MAX_SIDE:

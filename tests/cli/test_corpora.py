@@ -200,8 +200,8 @@ def test_other_references_are_scored_afresh_and_dry_ones_get_a_notice():
         shutil.copytree(
             f"corpus/s{number}_reverb", f"corpus/s{number}_anechoic", dirs_exist_ok=True
         )
-    assert "lack echo" not in compare("corpus", *flags).stderr
-    assert "lack echo" in compare("corpus", *flags, "--ref-kind", "anechoic").stderr
+    assert "are dry" not in compare("corpus", *flags).stderr
+    assert "are dry" in compare("corpus", *flags, "--ref-kind", "anechoic").stderr
     assert references_of(read_run("compared/auxiva/a_0")["scores"])[0].parent.name == "s1_anechoic"
 
 

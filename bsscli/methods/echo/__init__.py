@@ -9,7 +9,7 @@ import numpy as np
 from bsscli.dsp.spans import is_digital_silence
 from bsscli.dsp.views import decimated
 from bsscli.methods.echo import delay
-from bsscli.methods.echo.canceller import Canceller
+from bsscli.methods.echo.canceller import EchoCanceller
 from bsscli.methods.echo.suppressor import suppress
 from bsscli.methods.post_filter import Tally
 
@@ -30,7 +30,9 @@ def find_echo(
     if peak.height < delay.CLEAR_PEAK:
         return np.zeros(len(heard), np.float32), Tally()
     time_map = delay.track_delay(low, clearest, peak, low_reach, low_rate)
-    canceller = Canceller(heard, delay.in_step(played, time_map, factor, sample_rate), sample_rate)
+    canceller = EchoCanceller(
+        heard, delay.in_step(played, time_map, factor, sample_rate), sample_rate
+    )
     echo = canceller.fit()
     mixed, predicted, fed = (
         np.ascontiguousarray(x.T) for x in (canceller.heard, echo, canceller.played)

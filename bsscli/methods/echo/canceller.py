@@ -41,7 +41,7 @@ CHANCE = 0.5  # a score's power over its variance, where the path has not change
 MOST_CHANGE = 2  # the variance of a change over that of the path
 
 
-class Canceller:
+class EchoCanceller:
     def __init__(self, heard: np.ndarray, played: np.ndarray, sample_rate: int) -> None:
         """`heard` is (sample,) and `played` is (sample, loudspeaker)."""
         self.stft = Stft.of_about(WINDOW_SECONDS * sample_rate, OVERLAP)

@@ -55,11 +55,8 @@ class Twins:
 
 def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> Twins:
     aligned, outcomes = screened.roles.aligned, _outcomes(screened, estimate, enhanced)
-    take, options, twins = (
-        aligned.take,
-        aligned.options,
-        Twins([], [], outcomes, _talkers(screened, estimate), []),
-    )
+    take, options = aligned.take, aligned.options
+    twins = Twins([], [], outcomes, _talkers(screened, estimate), [])
     for file, recording in enumerate(take.files):
         own = {n: track for n, track in enumerate(outcomes) if track.file == file}
         if options.sync:
@@ -85,8 +82,9 @@ def _talkers(screened: Screened, estimate: Estimate) -> list[int]:
     """The far end of a call is one, however many channels it has."""
     roles, aligned = screened.roles, screened.roles.aligned
     microphones = {place.source: roles.used[place.microphone] for place in estimate.places[::-1]}
-    played = [index for index, why in sorted(roles.left_out.items()) if why == PLAYBACK]
-    files = {aligned.take.tracks[aligned.channels[index]].file: index for index in played[::-1]}
+    files = {
+        aligned.take.tracks[aligned.channels[index]].file: index for index in roles.playback[::-1]
+    }
     return sorted(aligned.channels[index] for index in (*microphones.values(), *files.values()))
 
 

@@ -78,7 +78,7 @@ def choose_excerpt(
     waiting = [pieces.index(piece) for piece in chosen]
     while waiting:
         is_free[waiting] = False
-        scores = np.sum([kind.after_hearing(waiting) for kind in kinds], axis=0)
+        scores = np.sum([kind.beyond(waiting) for kind in kinds], axis=0)
         fits = is_free & (sizes <= budget - sizes[~is_free].sum())
         waiting = [int(np.where(fits, scores, -1).argmax())] if fits.any() else []
     return Excerpt(merged_spans([pieces[n] for n in np.flatnonzero(~is_free)]), is_selection=True)
@@ -105,7 +105,7 @@ class _Novelty:
         self._lasting = np.maximum(np.append(next_to, 0), np.append(0, next_to))[: sizes.shape[1]]
         self._nearest = np.zeros((sizes.shape[1], ENOUGH_CELLS))  # likenesses to chosen cells
 
-    def after_hearing(self, pieces: list[int]) -> np.ndarray:
+    def beyond(self, pieces: list[int]) -> np.ndarray:
         """(piece,): how much each would add, once these have been chosen too."""
         values, sizes = self._values, self._sizes
         heard = np.concatenate([np.arange(*self._ends[piece]) for piece in pieces])

@@ -12,7 +12,7 @@ from bsscli.errors import InputError
 from bsscli.pipeline.align import Aligned
 from bsscli.pipeline.scan.excerpt import Excerpt, choose_excerpt
 from bsscli.pipeline.scan.levels import Levels
-from bsscli.pipeline.screen.array_channels import Lineup, leave_out_derived
+from bsscli.pipeline.screen.array_channels import ChannelExcerpt, leave_out_derived
 from bsscli.pipeline.screen.channel_gains import find_channel_gains
 from bsscli.pipeline.screen.close_microphones import group_by_microphone
 from bsscli.pipeline.screen.copies import rounding_steps
@@ -70,19 +70,19 @@ def screen(aligned: Aligned, levels: Levels) -> Screened:
     roles.leave_out_named_mixes()
     excerpt = _excerpt(roles, levels.picked(roles.used))
     samples = excerpt.read(levels.picked(roles.used).recording)
-    lineup = Lineup(roles.used, samples, levels.frames.sample_rate)
+    heard = ChannelExcerpt(roles.used, samples, levels.frames.sample_rate)
     steps = _rounding_steps(levels, excerpt)
     if debleed:
         roles.leave_out_given_playback()
-        groups = group_by_microphone(roles, levels, lineup.only(roles.used))
-        echo_paths = find_playback(roles, lineup, groups)
+        groups = group_by_microphone(roles, levels, heard.only(roles.used))
+        echo_paths = find_playback(roles, heard, groups)
         microphones = [[roles.used.index(n) for n in g] for g in groups if g[0] in roles.used]
-        screened = _with_faults(roles, levels, lineup, steps, microphones)
+        screened = _with_faults(roles, levels, heard, steps, microphones)
         return replace(screened, echo_paths=echo_paths)
 
     while True:
-        leave_out_derived(roles, lineup.only(roles.used + list(roles.copies)), steps, levels.gains)
-        screened = _with_faults(roles, levels, lineup, steps, [[n] for n in range(len(roles.used))])
+        leave_out_derived(roles, heard.only(roles.used + list(roles.copies)), steps, levels.gains)
+        screened = _with_faults(roles, levels, heard, steps, [[n] for n in range(len(roles.used))])
         if screened.gated_tracks:
             faults = [replace(own, gaps=[], bursts=[], glitches=[]) for own in screened.faults]
             return replace(screened, faults=faults, mixture=Masked(screened.levels.recording, []))
@@ -114,20 +114,18 @@ def _with_steady_gains(screened: Screened) -> Screened:
 def _with_faults(
     roles: Roles,
     all_levels: Levels,
-    lineup: Lineup,
+    heard: ChannelExcerpt,
     steps: np.ndarray,
     microphones: list[list[int]],
 ) -> Screened:
-    levels, lineup = all_levels.picked(roles.used), lineup.only(roles.used)
-    faults, is_close = (
-        [Faults(gaps=own) for own in _absences(roles)],
-        np.zeros(len(roles.used), bool),
-    )
+    levels, heard = all_levels.picked(roles.used), heard.only(roles.used)
+    faults = [Faults(gaps=own) for own in _absences(roles)]
+    is_close = np.zeros(len(roles.used), bool)
     if len(microphones) > 1 and not roles.are_unrelated:
         # A glitch can hide that two microphones are close, so the thirds are looked at too.
         is_close, *in_thirds = (
-            find_close(part, lineup.sample_rate).sum(axis=1) > 0
-            for part in (lineup.samples, *np.array_split(lineup.samples, 3))
+            find_close(part, heard.sample_rate).sum(axis=1) > 0
+            for part in (heard.samples, *np.array_split(heard.samples, 3))
         )
         is_ever_close = np.max([is_close, *in_thirds], axis=0)
         faults = find_faults(levels, _absences(roles), steps[roles.used], is_close, is_ever_close)

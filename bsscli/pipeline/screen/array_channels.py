@@ -22,18 +22,18 @@ LARGEST_MIX_WEIGHT = 1.5  # at which a recorder puts a microphone into its mix
 
 
 @dataclass(frozen=True)
-class Lineup:
+class ChannelExcerpt:
     """An excerpt of some of the chosen channels."""
 
     indices: list[int]  # among the chosen channels, for each column
     samples: np.ndarray  # (sample, column): levelled and aligned
     sample_rate: int
 
-    def only(self, indices: Collection[int]) -> "Lineup":
+    def only(self, indices: Collection[int]) -> "ChannelExcerpt":
         kept = [index for index in self.indices if index in indices]
         if kept == self.indices:
             return self
-        return Lineup(kept, self.samples[:, self._columns(kept)], self.sample_rate)
+        return ChannelExcerpt(kept, self.samples[:, self._columns(kept)], self.sample_rate)
 
     def named(self, columns: list[int]) -> list[int]:
         return [self.indices[column] for column in columns]
@@ -48,22 +48,22 @@ class Lineup:
         return [self.indices.index(index) for index in indices]
 
 
-def leave_out_derived(roles: Roles, lineup: Lineup, steps: np.ndarray, gains: Gains) -> None:
+def leave_out_derived(roles: Roles, heard: ChannelExcerpt, steps: np.ndarray, gains: Gains) -> None:
     """One kind at a time, since each may hide or fake another.
 
     `steps` is what each chosen channel was rounded to.
     """
     while True:
         roles.forget_copies()
-        lineup = lineup.only(roles.used)
+        heard = heard.only(roles.used)
         # First, or a lightly clipped channel would pass for the original of its clean twin.
-        distorted = lineup.named(find_distorted(lineup.samples))
+        distorted = heard.named(find_distorted(heard.samples))
         reasons = dict.fromkeys(
             distorted, "is a clipped or distorted copy or mix of other channels"
         )
         if not reasons:
-            roles.leave_out_copies(_copies(roles, lineup, steps, gains.decibels))
-            rest = lineup.only(roles.used)
+            roles.leave_out_copies(_copies(roles, heard, steps, gains.decibels))
+            rest = heard.only(roles.used)
             reasons = _unrelated(roles, rest) or _spoilt(roles, rest)
         if not reasons:
             return
@@ -71,18 +71,16 @@ def leave_out_derived(roles: Roles, lineup: Lineup, steps: np.ndarray, gains: Ga
 
 
 def _copies(
-    roles: Roles, lineup: Lineup, steps: np.ndarray, decibels: np.ndarray
+    roles: Roles, heard: ChannelExcerpt, steps: np.ndarray, decibels: np.ndarray
 ) -> dict[int, Copy]:
-    copies = lineup.copies(steps, sorted(lineup.indices, key=lambda n: n != roles.reference))
+    copies = heard.copies(steps, sorted(heard.indices, key=lambda n: n != roles.reference))
     twins = [index for index, copy in copies.items() if len(copy.weights) == 1]
     is_asked_for = roles.aligned.options.ref_mic == roles.aligned.channels[roles.reference]
     if len(twins) == len(copies) or is_asked_for:
         return copies
     # If one channel is the sum of two, one of those is a difference. Leave out the sum.
-    rest = lineup.only(set(lineup.indices) - set(twins))
-    mixes = lineup.copies(
-        steps, rest.named(outermost_first(rest.samples, rest.sample_rate)) + twins
-    )
+    rest = heard.only(set(heard.indices) - set(twins))
+    mixes = heard.copies(steps, rest.named(outermost_first(rest.samples, rest.sample_rate)) + twins)
     weights = [
         weight * 10 ** ((decibels[index] - decibels[part]) / 20)
         for index, mix in mixes.items()
@@ -92,9 +90,9 @@ def _copies(
     return mixes if all(0 < weight < LARGEST_MIX_WEIGHT for weight in weights) else copies
 
 
-def _unrelated(roles: Roles, lineup: Lineup) -> dict[int, str]:
+def _unrelated(roles: Roles, heard: ChannelExcerpt) -> dict[int, str]:
     """The channels outside the largest group that shares sound. Refuses two equal groups."""
-    largest, *others = map(lineup.named, find_groups(lineup.samples, lineup.sample_rate))
+    largest, *others = map(heard.named, find_groups(heard.samples, heard.sample_rate))
     name, roles.are_unrelated = roles.aligned.name, len(largest) == 1
     if roles.are_unrelated and roles.aligned.take.files[1:]:
         raise InputError(
@@ -109,10 +107,10 @@ def _unrelated(roles: Roles, lineup: Lineup) -> dict[int, str]:
     return {} if roles.are_unrelated else {index: UNRELATED for group in others for index in group}
 
 
-def _spoilt(roles: Roles, lineup: Lineup) -> dict[int, str]:
-    samples, rate = lineup.samples, lineup.sample_rate
+def _spoilt(roles: Roles, heard: ChannelExcerpt) -> dict[int, str]:
+    samples, rate = heard.samples, heard.sample_rate
     # Many writers call the fourth of any six channels the subwoofer's, so that alone is no proof.
-    labels = [map(str.upper, roles.labels(index)) for index in lineup.indices]
+    labels = [map(str.upper, roles.labels(index)) for index in heard.indices]
     subwoofers = [column for column, own in enumerate(labels) if "LFE" in own]
     if columns := find_drowned(samples, rate):
         reason = "is drowned in noise of its own"
@@ -121,5 +119,5 @@ def _spoilt(roles: Roles, lineup: Lineup) -> dict[int, str]:
     else:
         columns = find_processed(samples, rate)
         reason = "is a processed copy or mix of other channels"
-    leaves_enough = len(lineup.indices) - len(columns) >= 2
-    return dict.fromkeys(lineup.named(columns), reason) if leaves_enough else {}
+    leaves_enough = len(heard.indices) - len(columns) >= 2
+    return dict.fromkeys(heard.named(columns), reason) if leaves_enough else {}

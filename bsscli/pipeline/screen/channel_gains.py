@@ -86,11 +86,8 @@ def _against_the_others(levels: Levels) -> tuple[np.ndarray, np.ndarray]:
 
 def _fitted(spectra: np.ndarray, k: int, guess: np.ndarray | None) -> tuple[np.ndarray, float]:
     """The logarithm of channel k's gain in each frame, and its cost. Without a guess it is 0."""
-    rows, plain, rng = (
-        matrices.identity(*spectra.shape[::2]),
-        spectra.copy(),
-        np.random.default_rng(0),
-    )
+    rows, plain = matrices.identity(*spectra.shape[::2]), spectra.copy()
+    rng = np.random.default_rng(0)
     log = np.zeros(spectra.shape[1]) if guess is None else guess
     level = (abs(spectra) ** 2).sum(axis=2).min(axis=0)
     is_loud = level >= np.quantile(level, 0.9) / 100

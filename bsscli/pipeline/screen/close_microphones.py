@@ -8,7 +8,7 @@ from bsscli.dsp.coherence import correlations
 from bsscli.dsp.filters import peak_gain
 from bsscli.dsp.stft import Stft
 from bsscli.pipeline.scan.levels import Levels
-from bsscli.pipeline.screen.array_channels import Lineup
+from bsscli.pipeline.screen.array_channels import ChannelExcerpt
 from bsscli.pipeline.screen.roles import Roles
 
 SIDE_BY_SIDE = 0.001  # seconds between the capsules of a stereo microphone
@@ -25,26 +25,26 @@ LEVEL_GAP = 12  # dB
 TIME_GAP = 0.0017  # seconds: there and back between microphones 30 cm apart
 
 
-def group_by_microphone(roles: Roles, levels: Levels, lineup: Lineup) -> list[list[int]]:
+def group_by_microphone(roles: Roles, levels: Levels, heard: ChannelExcerpt) -> list[list[int]]:
     """The indices of copies, and of a stereo microphone, go together. Mixes are left out."""
-    if not lineup.samples.size:
+    if not heard.samples.size:
         return [[index] for index in roles.used]
-    lags, heights = correlations(lineup.samples, lineup.sample_rate)
+    lags, heights = correlations(heard.samples, heard.sample_rate)
     shared = heights[:, :, abs(lags) <= SIDE_BY_SIDE].max(axis=2)
     groups: list[list[int]] = []
     for column, own in enumerate(shared):
         # A mix holds, with no delay, two tracks that do not hold each other.
         if any(shared[pair] < SHARED / 2 for pair in combinations(np.flatnonzero(own > SHARED), 2)):
-            roles.leave_out({lineup.indices[column]: "is a mix"})
+            roles.leave_out({heard.indices[column]: "is a mix"})
             continue
         for group in groups:
-            pair = lineup.named([column, group[0]])
+            pair = heard.named([column, group[0]])
             if own[group[0]] > SHARED and _spread(levels.powers[pair]) < SPREAD:
                 group.append(column)
                 break
         else:
             groups.append([column])
-    return [lineup.named(group) for group in groups]
+    return [heard.named(group) for group in groups]
 
 
 def _spread(powers: np.ndarray) -> float:

@@ -149,9 +149,8 @@ def _culprit(spectra: np.ndarray, errors: dict[int, float]) -> int:
         if _imitate(spectra, culprit, [twin]).phase_error <= AS_GOOD * errors[culprit]:
             # Twins have the same phase. The plain one rises and falls more as the rest do.
             levels = np.log(abs(spectra) + 1e-30).mean(axis=0)  # (frame, channel)
-            levels -= levels[:, [c for c in errors if c not in (culprit, twin)]].mean(axis=1)[
-                :, None
-            ]
+            rest = [c for c in errors if c not in (culprit, twin)]
+            levels -= levels[:, rest].mean(axis=1, keepdims=True)
             unrest = np.sum(
                 [abs(levels[n:] - levels[:-n]).mean(axis=0) for n in UNREST_LAGS], axis=0
             )
@@ -181,7 +180,7 @@ def _imitate(spectra: np.ndarray, channel: int, among: Collection[int]) -> Imita
         usual = np.median(misses, axis=1, keepdims=True) + 1e-30
         weighted = across / (1 + (misses / (2 * usual)) ** 2)
     z = ((along + 1j * across) @ weights)[..., 0]
-    # With no echo, a microphone midway between two has the phase of their sum, at a gain that
+    # In a dry room, a microphone midway between two has the phase of their sum, at a gain that
     # changes with the direction. But it is as loud as they are, which a processed channel is not.
     gains = np.log((np.array([abs(z) * level, level]) + 1e-30) / (abs(target) + 1e-30))
     level_errors = np.median(abs(gains - np.median(gains, axis=2, keepdims=True)), axis=2)

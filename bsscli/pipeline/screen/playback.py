@@ -14,7 +14,7 @@ from bsscli.dsp.stft import Stft, local_power
 from bsscli.dsp.views import decimated
 from bsscli.methods.echo import delay, find_echo
 from bsscli.methods.post_filter import with_decay
-from bsscli.pipeline.screen.array_channels import Lineup
+from bsscli.pipeline.screen.array_channels import ChannelExcerpt
 from bsscli.pipeline.screen.roles import PLAYBACK, Roles
 
 REACH = 1.0  # seconds either way, within which an echo is sought once the tracks are aligned
@@ -43,13 +43,13 @@ class _Link(NamedTuple):
     is_ahead: bool = False  # by more than sound takes to cross a room
 
 
-def find_playback(roles: Roles, lineup: Lineup, groups: list[list[int]]) -> list[EchoPath]:
+def find_playback(roles: Roles, heard: ChannelExcerpt, groups: list[list[int]]) -> list[EchoPath]:
     """Leaves the playback out of `roles`. `groups` has the indices of each microphone."""
-    given = [index for index, why in roles.left_out.items() if why == PLAYBACK]
-    probe, groups = _Probe(lineup), groups + [[index] for index in given]
+    given = roles.playback
+    probe, groups = _Probe(heard), groups + [[index] for index in given]
     links = [_Link(source, group[0], 0) for source, group in product(given, groups)]
     links = [link for link in links if link.target not in given]
-    if len(lineup.samples) >= SHORTEST * lineup.sample_rate:
+    if len(heard.samples) >= SHORTEST * heard.sample_rate:
         found = _find_links(roles, probe, [group[0] for group in groups], given)
         links = list({link[:2]: link for link in links + found}.values())
     members = {group[0]: group for group in groups}
@@ -61,7 +61,7 @@ def find_playback(roles: Roles, lineup: Lineup, groups: list[list[int]]) -> list
     for target in sorted({link.target for link in links}):
         own = [link for link in links if link.target == target]
         sources = [index for link in own for index in members[link.source]]
-        lag = round(own[0].lag * lineup.sample_rate)
+        lag = round(own[0].lag * heard.sample_rate)
         paths += [EchoPath(index, sources, lag, own[0].reach) for index in members[target]]
     played = {index for path in paths for index in path.playback} - {p.microphone for p in paths}
     roles.leave_out(dict.fromkeys(played, PLAYBACK))
@@ -114,14 +114,14 @@ def _both_ways(a: int, b: int, there: float, back: float) -> list[_Link]:
 class _Probe:
     """The excerpt at a low rate, by index."""
 
-    def __init__(self, lineup: Lineup) -> None:
-        factor = max(lineup.sample_rate // delay.LOW_RATE, 1)
-        self.rate = lineup.sample_rate // factor
-        samples = decimated(lineup.samples, factor).astype(np.float32)
+    def __init__(self, heard: ChannelExcerpt) -> None:
+        factor = max(heard.sample_rate // delay.LOW_RATE, 1)
+        self.rate = heard.sample_rate // factor
+        samples = decimated(heard.samples, factor).astype(np.float32)
         # A long excerpt is thinned out in pieces, so that all of the take has a say.
         pieces = np.array_split(samples, max(len(samples) // (5 * self.rate), 1))
         samples = np.vstack(pieces[:: -(-len(samples) // (LONGEST * self.rate + self.rate)) or 1])
-        self._samples = dict(zip(lineup.indices, samples.T, strict=True))
+        self._samples = dict(zip(heard.indices, samples.T, strict=True))
         self._white = {n: delay.whitened(x, self.rate) for n, x in self._samples.items()}
         self._reach = round(REACH * self.rate)
 

@@ -36,6 +36,10 @@ class Roles:
         return [index for index in range(len(self.aligned.channels)) if index not in self.left_out]
 
     @property
+    def playback(self) -> list[int]:
+        return sorted(index for index, why in self.left_out.items() if why == PLAYBACK)
+
+    @property
     def first_choice(self) -> int:
         """The reference microphone, unless it is left out."""
         asked = self.aligned.options.ref_mic

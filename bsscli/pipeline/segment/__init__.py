@@ -52,10 +52,9 @@ def segment(screened: Screened, options: Options, on_progress: OnProgress) -> Se
     else:
         budget = windows.excerpt_budget(mixture.sample_rate, mixture.channels)
         stretches = _still_or_moving(mixture, features, sources, options)
-    usable = [
-        range(mixture.length)
-    ]  # bleed is learnt between the other tracks while one is at fault
-    if not options.debleed:
+    if options.debleed:  # bleed is learnt between the other tracks while one is at fault
+        usable = [range(mixture.length)]
+    else:
         usable = spans_without(screened.levels.sounding(), screened.mixture.holes)
 
     def excerpt_of(span: range) -> Excerpt:

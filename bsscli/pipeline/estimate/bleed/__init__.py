@@ -14,8 +14,8 @@ from bsscli.dsp.spans import spans_within, spans_without, widened
 from bsscli.dsp.views import View
 from bsscli.methods.post_filter import FilteredTrack
 from bsscli.pipeline.estimate.bleed.block import Block
-from bsscli.pipeline.estimate.bleed.following import follow, without_unheard
-from bsscli.pipeline.estimate.bleed.own_sources import Cast, find_own_sources
+from bsscli.pipeline.estimate.bleed.following import follow, without_injected
+from bsscli.pipeline.estimate.bleed.own_sources import BleedFit, find_own_sources
 from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths, renew_paths
 from bsscli.pipeline.estimate.outcome import Estimate, list_changes
 from bsscli.pipeline.screen import Screened
@@ -38,16 +38,16 @@ def estimate_bleed(
 ) -> Estimate:
     spans = segments.excerpt.spans
 
-    def fit(faults: list[Faults]) -> tuple[set[int], list[Cast]]:
+    def fit_excerpt(faults: list[Faults]) -> tuple[set[int], list[BleedFit]]:
         excerpt = Block.of(segments.excerpt.read(mixture), spans, faults, mixture)
         is_gated = np.array([own.is_gated for own in faults], bool)
         found = [
             find_own_sources(excerpt, tracks, is_gated, method, on_progress)
             for tracks in _one_of_each(screened.microphones)
         ]
-        return {n for tracks, _ in found for n in tracks}, [cast for _, cast in found if cast]
+        return {n for tracks, _ in found for n in tracks}, [fit for _, fit in found if fit]
 
-    owners, fitted = fit(screened.faults)
+    with_source, fitted = fit_excerpt(screened.faults)
     faults = [
         _confirmed(track, screened.faults, fitted, mixture) for track in range(mixture.channels)
     ]
@@ -55,10 +55,10 @@ def estimate_bleed(
         spans_without(a.spans, b.spans) for a, b in zip(screened.faults, faults, strict=True)
     ]
     if any(spans_within(own, span) for own in cleared for span in spans):
-        owners, fitted = fit(faults)
-    casts = [cast for cast in fitted if cast.cleaned]
+        with_source, fitted = fit_excerpt(faults)
+    fits = [fit for fit in fitted if fit.cleaned]
 
-    stretches, pieces = segments.stretches if casts else segments.stretches[:1], Store()
+    stretches, pieces = segments.stretches if fits else segments.stretches[:1], Store()
     has_moving_gains = False
     for index, stretch in enumerate(stretches):
         on_progress("Following the changes", index, len(stretches))
@@ -66,12 +66,12 @@ def estimate_bleed(
         # The first fit may have heard both sides of a jump. Or it has heard all that there is.
         is_new = stretch.jumps or (index == 0 and any(each.jumps for each in stretches))
         update = refit_paths if is_new else renew_paths if stretches[1:] else None
-        samples = mixture.read(span.start, span.stop) if casts else np.zeros(0)
-        casts = [follow(cast, samples, span, faults, mixture, update, method) for cast in casts]
-        for cast in casts:
-            faults = without_unheard(faults, cast)
-            has_moving_gains |= cast.gains is not None
-        pieces.append(Canceller(casts, faults))
+        samples = mixture.read(span.start, span.stop) if fits else np.zeros(0)
+        fits = [follow(fit, samples, span, faults, mixture, update, method) for fit in fits]
+        for fit in fits:
+            faults = without_injected(faults, fit)
+            has_moving_gains |= fit.gains is not None
+        pieces.append(BleedCanceller(fits, faults))
     return Estimate(
         mixture=mixture,
         faults=faults,
@@ -80,35 +80,37 @@ def estimate_bleed(
             Place(source, track)
             for source, tracks in enumerate(screened.microphones)
             for track in tracks
-            if track in owners
+            if track in with_source
         ],
         stages=fitted[0].stages if fitted else (),
         changes=list_changes(stretches, screened),
-        cleaned=sorted({track for cast in casts for track in cast.cleaned}),
-        with_locked_notes=sorted({track for cast in casts for track in cast.with_locked_notes}),
+        cleaned=sorted({track for fit in fits for track in fit.cleaned}),
+        with_locked_notes=sorted({track for fit in fits for track in fit.with_locked_notes}),
         has_moving_gains=has_moving_gains,
     )
 
 
-def _confirmed(track: int, faults: list[Faults], casts: list[Cast], mixture: Recording) -> Faults:
+def _confirmed(
+    track: int, faults: list[Faults], fits: list[BleedFit], mixture: Recording
+) -> Faults:
     """A track's faults, less those that were sounds after all: a cymbal, say, or a whisper.
 
     Filters that were fitted without a real fault expect bleed there that does not come, and so
     make some track louder.
     """
     others = [Faults(gaps=[]) if n == track else own for n, own in enumerate(faults)]
-    cast = next((cast for cast in casts if track in cast.tracks and cast.cleaned), None)
+    fit = next((fit for fit in fits if track in fit.tracks and fit.cleaned), None)
 
     def is_real(span: range) -> bool:
-        if not cast:
+        if not fit:
             return False
         part = span[: TESTED_SECONDS * mixture.sample_rate]
         heard = mixture.read(part.start, part.stop)
-        places = [Place(n, n) for n in cast.cleaned]
-        kept = Canceller([cast], others).separate(mixture, places).read(part.start, part.stop)
+        places = [Place(n, n) for n in fit.cleaned]
+        kept = BleedCanceller([fit], others).separate(mixture, places).read(part.start, part.stop)
         return any(
             FilteredTrack(heard[:, n], heard[:, n] - own, mixture.sample_rate).fall() < LOUDER
-            for n, own in zip(cast.cleaned, kept.T, strict=True)
+            for n, own in zip(fit.cleaned, kept.T, strict=True)
         )
 
     own = faults[track]
@@ -129,10 +131,10 @@ def _one_of_each(microphones: list[list[int]]) -> Iterator[list[int]]:
 
 
 @dataclass(frozen=True)
-class Canceller:
+class BleedCanceller:
     """A `Separator` that gives each source at its own microphone: the track less its bleed."""
 
-    casts: list[Cast]
+    fits: list[BleedFit]
     faults: list[Faults]  # of each track; it is left as it is there, and teaches nothing
 
     def separate(self, mixture: Recording, places: Sequence[Place]) -> Recording:
@@ -142,10 +144,10 @@ class Canceller:
 class _Cancelled(View):
     """A read is one convolution, however long, since the filters take long to set up."""
 
-    def __init__(self, mixture: Recording, canceller: Canceller, tracks: list[int]) -> None:
+    def __init__(self, mixture: Recording, canceller: BleedCanceller, tracks: list[int]) -> None:
         super().__init__(mixture)
         self._canceller, self._tracks, self.channels = canceller, tracks, len(tracks)
-        self._reach = max((cast.paths.stft.hop for cast in canceller.casts), default=0)
+        self._reach = max((fit.paths.stft.hop for fit in canceller.fits), default=0)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         part, faults = range(start, stop), self._canceller.faults
@@ -159,10 +161,10 @@ class _Cancelled(View):
             np.asfortranarray(samples[inner, self._tracks], np.float32),
             set(self._tracks),
         )
-        for cast in self._canceller.casts:
-            bleed = cast.bleed(block.picked(cast.tracks), span)[inner]
-            for track in waiting.intersection(cast.cleaned):
+        for fit in self._canceller.fits:
+            bleed = fit.bleed(block.picked(fit.tracks), span)[inner]
+            for track in waiting.intersection(fit.cleaned):
                 valid = validity(faults[track].flaws, part, self.sample_rate)
-                kept[:, self._tracks.index(track)] -= valid * bleed[:, cast.tracks.index(track)]
+                kept[:, self._tracks.index(track)] -= valid * bleed[:, fit.tracks.index(track)]
                 waiting.remove(track)
         return kept

@@ -1,4 +1,4 @@
-"""What is new in one stretch of the take: its paths, its gains, and any unheard sound."""
+"""What is new in one stretch of the take: its paths, its gains, and any injected sound."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,70 +8,70 @@ import numpy as np
 from bsscli.dsp.spans import spans_within, spans_without
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.gain_step import Residual
-from bsscli.pipeline.estimate.bleed.own_sources import Cast
+from bsscli.pipeline.estimate.bleed.injected import Injection, find_injected
+from bsscli.pipeline.estimate.bleed.own_sources import BleedFit
 from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths
 from bsscli.pipeline.estimate.bleed.paths import Paths
 from bsscli.pipeline.estimate.bleed.track_gains import find_track_gains
-from bsscli.pipeline.estimate.bleed.unheard import Unheard, find_unheard
 from bsscli.pipeline.screen.validity import Faults, validity
 from bsscli.recipe.method import Method
 from bsscli.recording import Recording
 
 LOW_RATE = 4000  # Hz, at least, at which changes are sought: most bleed lies below half of it
-LONGEST_BUMP = 2.5  # seconds; faults within longer unheard sound are only its signs
+LONGEST_BUMP = 2.5  # seconds; faults within longer injected sound are only its signs
 
 
 def follow(
-    cast: Cast,
+    fit: BleedFit,
     samples: np.ndarray,
     span: range,
     faults: list[Faults],
     mixture: Recording,
     update: Callable[[Paths, Block, np.ndarray, Method], Paths] | None,
     method: Method,
-) -> Cast:
+) -> BleedFit:
     """`samples` are the `span` of `mixture`. `update` renews the last stretch's paths."""
     rate = mixture.sample_rate
 
     def block_without(faults: list[Faults]) -> Block:
-        return Block.of(samples, [span], faults, mixture).picked(cast.tracks)
+        return Block.of(samples, [span], faults, mixture).picked(fit.tracks)
 
     def residual_of(block: Block) -> Residual:
         low_paths, factor = paths.at_lower_rate(rate // LOW_RATE)
         return Residual(block.at_lower_rate(factor), low_paths)
 
-    def unheard_in(residual: Residual) -> tuple[Unheard, ...]:
+    def injected_in(residual: Residual) -> tuple[Injection, ...]:
         return tuple(
             found
-            for found in find_unheard(residual, span, rate)
+            for found in find_injected(residual, span, rate)
             if len(found.span) > LONGEST_BUMP * rate
             or not any(spans_within(own.flaws, found.span) for own in faults)
         )
 
     block = block_without(faults)
-    paths = update(cast.paths, block, cast.allowed, method) if update else cast.paths
+    paths = update(fit.paths, block, fit.allowed, method) if update else fit.paths
     residual, as_recorded = residual_of(block), block
     if any(spans_within(own.flaws, span) for own in faults):
         absences = [Faults(gaps=spans_without(own.gaps, own.dropouts)) for own in faults]
         as_recorded = block_without(absences)
-    if unheard := unheard_in(residual if as_recorded is block else residual_of(as_recorded)):
-        valid = validity([each.span for each in unheard], span, rate).astype(np.float32)
+    if injected := injected_in(residual if as_recorded is block else residual_of(as_recorded)):
+        valid = validity([each.span for each in injected], span, rate).astype(np.float32)
         block = replace(block, samples=block.samples * valid[:, None])
-        paths = refit_paths(paths, block, cast.allowed, method)
-        unheard, residual = unheard_in(residual_of(as_recorded)), residual_of(block)
-    if gains := find_track_gains(block, span.start, residual, cast.allowed, method):
+        paths = refit_paths(paths, block, fit.allowed, method)
+        injected, residual = injected_in(residual_of(as_recorded)), residual_of(block)
+    if gains := find_track_gains(block, span.start, residual, fit.allowed, method):
         plain = replace(block, samples=block.samples / gains.over(span))
-        paths = refit_paths(paths, plain, cast.allowed, method)
-    return replace(cast, paths=paths, gains=gains, unheard=unheard)
+        paths = refit_paths(paths, plain, fit.allowed, method)
+    return replace(fit, paths=paths, gains=gains, injected=injected)
 
 
-def without_unheard(faults: list[Faults], cast: Cast) -> list[Faults]:
+def without_injected(faults: list[Faults], fit: BleedFit) -> list[Faults]:
     faults = list(faults)
-    for column, span in cast.unheard:
-        for track in cast.tracks:
+    for column, span in fit.injected:
+        for track in fit.tracks:
             own = faults[track]
             # It passes for bursts in its own track, and its missing bleed for mutes in the others.
-            if track == cast.tracks[column]:
+            if track == fit.tracks[column]:
                 faults[track] = replace(own, bursts=_outside(own.bursts, span))
             else:
                 faults[track] = replace(

@@ -11,9 +11,9 @@ from bsscli.kernels.smoothing import smooth_bins
 from bsscli.methods.post_filter import FilteredTrack
 from bsscli.pipeline.align.limits import SHORTEST_TRACK
 from bsscli.pipeline.estimate.bleed.block import Block
+from bsscli.pipeline.estimate.bleed.injected import Injection, false_bleed
 from bsscli.pipeline.estimate.bleed.path_estimation import fit_paths
 from bsscli.pipeline.estimate.bleed.paths import Paths
-from bsscli.pipeline.estimate.bleed.unheard import Unheard, false_bleed
 from bsscli.pipeline.screen.validity import validity
 from bsscli.progress import OnProgress
 from bsscli.recipe.method import Method
@@ -34,7 +34,7 @@ LOCKED_SHARE = 0.08  # of the power that the track keeps
 
 
 @dataclass(frozen=True)
-class Cast:
+class BleedFit:
     """Tracks that each have a source of their own, and the paths between them."""
 
     tracks: list[int]
@@ -43,7 +43,7 @@ class Cast:
     stages: tuple[StageReport, ...]
     locked: np.ndarray  # (track, source, bin): where nothing is to be removed after all
     gains: GainCurves | None = None  # the paths hold before these
-    unheard: tuple[Unheard, ...] = ()
+    injected: tuple[Injection, ...] = ()
 
     @property
     def cleaned(self) -> list[int]:
@@ -59,7 +59,7 @@ class Cast:
         plain = replace(block, samples=block.samples / gains) if self.gains else block
         samples, rate = plain.filled(self.paths).samples, block.sample_rate
         bleed = replace(self.paths, mixing=self.paths.mixing * ~self.locked).bleed(samples)
-        for track, moment in self.unheard:
+        for track, moment in self.injected:
             part = slice(
                 max(moment.start - rate - span.start, 0), max(moment.stop + rate - span.start, 0)
             )
@@ -71,7 +71,7 @@ class Cast:
 
 def find_own_sources(
     excerpt: Block, tracks: list[int], is_gated: np.ndarray, method: Method, on_progress: OnProgress
-) -> tuple[list[int], Cast | None]:
+) -> tuple[list[int], BleedFit | None]:
     """Fit the tracks. While some turn out to be nobody's, leave them out and fit the rest again.
 
     Gives those that remain, and their paths if there are any to fit.
@@ -92,7 +92,7 @@ def find_own_sources(
         if is_owned.all():
             allowed &= has_bleed[:, None]
             locked = _locked_notes(paths.only(allowed), block, bleed)
-            return tracks, Cast(tracks, allowed, paths.only(allowed), stages, locked)
+            return tracks, BleedFit(tracks, allowed, paths.only(allowed), stages, locked)
         tracks = list(compress(tracks, is_owned))
     return tracks, None
 

@@ -1,4 +1,4 @@
-"""Sound that one track has and no microphone heard: a jingle, a sound pad, a remote caller.
+"""Sound that is injected into one track, past its microphone: a jingle, a remote caller.
 
 The filters take it for the track's source, and so put it, inverted, into every other track. It
 shows as bleed that is predicted and does not come. Those moments are kept out of the fit, and in
@@ -29,12 +29,12 @@ NEAR_FRAMES, NEAR_BINS = 3, 100  # each way
 FRAME_SAY = 0.15  # the exponent of the mean over those bins, in a variance
 
 
-class Unheard(NamedTuple):
+class Injection(NamedTuple):
     track: int  # that has the sound
     span: range
 
 
-def find_unheard(residual: Residual, within: range, sample_rate: int) -> list[Unheard]:
+def find_injected(residual: Residual, within: range, sample_rate: int) -> list[Injection]:
     """The `residual` is of the samples `within`, at a lower rate."""
     low, factor = residual.block, round(sample_rate / residual.block.sample_rate)
     spectra = STFT.analyse(low.samples)
@@ -53,12 +53,12 @@ def find_unheard(residual: Residual, within: range, sample_rate: int) -> list[Un
         cells = is_absent[:, frames].any(axis=0)
         track = int(np.log(heard[:, frames][:, cells] + 1e-12).sum(axis=1).argmax())
         if false[frames].mean() > AUDIBLE:
-            found.append(Unheard(track, within[span.start : span.stop]))
+            found.append(Injection(track, within[span.start : span.stop]))
     return found
 
 
 def false_bleed(kept: np.ndarray, track: int, paths: Paths, sample_rate: int) -> np.ndarray:
-    """What the filters took from each of (sample, track) for the unheard sound of one."""
+    """What the filters took from each of (sample, track) for the injected sound of one."""
     stft = Stft.of_about(WINDOW_SECONDS * sample_rate, overlap=4)
     rows = matrices.inverse(paths.mixing)
     predicted = convolve(-rows[:, [track]] / rows[track, track], kept[:, [track]])
@@ -74,15 +74,15 @@ def false_bleed(kept: np.ndarray, track: int, paths: Paths, sample_rate: int) ->
 def _not_heard(heard: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """What to add to `heard - predicted` to have the microphone's own sound.
 
-    `heard` is own sound plus bleed, and `predicted` is that bleed plus the unheard sound. The three
+    `heard` is own sound plus bleed, and `predicted` is that bleed plus the injection. The three
     are Gaussian, with variances that are smooth in time and frequency, and are found by EM.
     """
     of_heard, of_predicted = local_power(heard) + 1e-12, local_power(predicted) + 1e-12
-    own, bleed, unheard = of_heard / 2, np.minimum(of_heard, of_predicted) / 2, of_predicted / 2
+    own, bleed, injected = of_heard / 2, np.minimum(of_heard, of_predicted) / 2, of_predicted / 2
     for _ in range(ROUNDS):
-        doubt = 1 / (1 / own + 1 / bleed + 1 / unheard)
-        mean = doubt * (heard / own + predicted / unheard)
-        own, bleed, unheard = (
+        doubt = 1 / (1 / own + 1 / bleed + 1 / injected)
+        mean = doubt * (heard / own + predicted / injected)
+        own, bleed, injected = (
             _variance(abs(part) ** 2 + doubt) for part in (heard - mean, mean, predicted - mean)
         )
     return np.asarray(predicted - mean)
