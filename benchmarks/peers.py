@@ -1,4 +1,4 @@
-"""pyroomacoustics and ssspy, from samples to samples. This file imports nothing of bsscli.
+"""pyroomacoustics, ssspy and torchiva, from samples to samples. It imports nothing of bsscli.
 
 Run as a script, it is the least that a user of pyroomacoustics' ILRMA would write:
 
@@ -59,7 +59,19 @@ def _ssspy(spectra: np.ndarray, algo: str, sources: int, bases: int, iterations:
     return method(spectra, n_iter=iterations)
 
 
-PEERS = {"pyroomacoustics": _pyroomacoustics, "ssspy": _ssspy}
+def _torchiva(
+    spectra: np.ndarray, algo: str, sources: int, bases: int, iterations: int
+) -> np.ndarray:
+    """Its ISS, in float32 and with its default model: Laplace AuxIVA."""
+    import torch
+    import torchiva
+
+    method = torchiva.T_ISS(n_iter=iterations, n_taps=0, n_delay=0, proj_back_mic=0)
+    with torch.inference_mode():
+        return method(torch.from_numpy(np.ascontiguousarray(spectra, np.complex64))).numpy()
+
+
+PEERS = {"pyroomacoustics": _pyroomacoustics, "ssspy": _ssspy, "torchiva": _torchiva}
 
 if __name__ == "__main__":
     import soundfile

@@ -2,6 +2,8 @@
 
 python benchmarks/speed.py
 python benchmarks/speed.py --parts algorithms --sources 2 --repeats 5
+
+`--peers torchiva` needs `pip install torch packaging; pip install --no-deps torchiva`.
 """
 
 import argparse
@@ -29,7 +31,7 @@ def main() -> None:
     parser.add_argument("--sources", nargs="+", type=int, default=[2, 3])
     parser.add_argument("--iterations", type=int, default=100)
     parser.add_argument("--batch", type=int, default=20, help="files in the batch")
-    parser.add_argument("--peers", nargs="*", choices=["ssspy"], default=[], help="to add")
+    parser.add_argument("--peers", nargs="*", choices=["ssspy", "torchiva"], default=[])
     parser.add_argument("--earlier", type=Path, help="a checkout of another version")
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()

@@ -22,7 +22,7 @@ from field.contenders import run_bsscli
 from field.takes import Take, read_signals
 from markdown_table import markdown_table
 from scipy.optimize import linear_sum_assignment
-from transformers import WhisperForConditionalGeneration, WhisperProcessor
+from transformers import WhisperForConditionalGeneration, WhisperProcessor, logging
 
 from bsscli.audio.reading import find_audio_files
 
@@ -103,6 +103,7 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, default=Path("build/transcripts"))
     end = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     options, flags = parser.parse_args(sys.argv[1:end]), sys.argv[end + 1 :]
+    logging.set_verbosity_error()
     recogniser = Recogniser(options.model, options.cache)
     found = sorted(path.parent for top in options.takes for path in top.glob("*/case.json"))
     takes = [Take.at(folder) for folder in found]

@@ -47,7 +47,8 @@ def _rows_for(
     }
     for peer in ("pyroomacoustics", *peers):
         for algo, name in PEER_NAMES.items():
-            programs[f"{peer} {name}"] = (partial(theirs, case, peer, algo), algo)
+            if (peer, algo) != ("torchiva", "ilrma"):
+                programs[f"{peer} {name}"] = (partial(theirs, case, peer, algo), algo)
     megabytes = {name: _peak_megabytes(run) for name, (run, _) in programs.items()}
     stems = {}
 

@@ -27,10 +27,10 @@ FILTER = 0.5
 SHORTEST, LONGEST_WAIT = 1, 3  # of sound for a fit; and between fits
 TRUSTED = 10  # of sound, that must be heard before remembered filters are given up lightly
 
-GROWTH = 0.2  # of the past, that must be new for another fit
+GROWTH = 0.12  # of the past, that must be new for another fit
 SILENT = 1e-3  # of the loud pieces' power
 LOADING = 1e-6  # of the mean power, as noise that keeps the filters from growing without need
-ITERATIONS = 20
+ITERATIONS = 40
 
 
 class Demixer:
