@@ -63,7 +63,13 @@ def _torchiva(
     spectra: np.ndarray, algo: str, sources: int, bases: int, iterations: int
 ) -> np.ndarray:
     """Its ISS, in float32 and with its default model: Laplace AuxIVA."""
+    from unittest.mock import Mock
+
     import torch
+
+    # Only its neural models need torchaudio, whose last build does not load with newer PyTorch.
+    for name in ("torchaudio", "torchaudio.transforms"):
+        sys.modules.setdefault(name, Mock())
     import torchiva
 
     method = torchiva.T_ISS(n_iter=iterations, n_taps=0, n_delay=0, proj_back_mic=0)

@@ -3,7 +3,7 @@
 python benchmarks/speed.py
 python benchmarks/speed.py --parts algorithms --sources 2 --repeats 5
 
-`--peers torchiva` needs `pip install torch packaging; pip install --no-deps torchiva`.
+`--peers torchiva` needs `pip install torch`, then `pip install --no-deps torchiva`.
 """
 
 import argparse
