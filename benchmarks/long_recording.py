@@ -116,7 +116,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "--scene", choices=["still", "moving", "turns", "recorders"], default="still"
+        "--scene", choices=["still", "moving", "turns", "podcast", "recorders"], default="still"
     )
     parser.add_argument("--minutes", type=float, nargs="+", default=[60])
     parser.add_argument("--rate", type=int, default=48000)
@@ -126,8 +126,8 @@ def main() -> None:
     parser.add_argument("arguments", nargs="*", help="for bsscli, after --")
     options = parser.parse_args()
     sources = options.sources or options.channels
-    if options.scene == "recorders" and sources != options.channels:
-        parser.error("on separate recorders, each source has one channel")
+    if options.scene in ("podcast", "recorders") and sources != options.channels:
+        parser.error("with close microphones, each source has one channel")
     rows: list[list[object]] = [list(HEADINGS)]
     for minutes in options.minutes:
         seconds = max(2 * PROBE_SECONDS, round(60 * minutes))

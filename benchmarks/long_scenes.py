@@ -28,7 +28,8 @@ class LongScene:
     - still: all talk at once, but for the last, who speaks for one probe only;
     - moving: talkers in turns, and the array is nudged every few minutes;
     - turns: talkers in turns, and the last joins late;
-    - recorders: talkers in turns, each with a microphone and a drifting recorder of their own.
+    - podcast: talkers in turns, each with a microphone and a file of their own;
+    - recorders: the same, on recorders that drift.
     """
 
     kind: str
@@ -36,6 +37,10 @@ class LongScene:
     rate: int
     channels: int
     sources: int
+
+    @property
+    def has_close_microphones(self) -> bool:
+        return self.kind in ("podcast", "recorders")
 
     @property
     def joining(self) -> int:
@@ -50,7 +55,7 @@ class LongScene:
     def write(self, folder: Path) -> list[Path]:
         """The files to work on. Beside them, `truth_N.wav` has talker N alone."""
         rng = np.random.default_rng(0)
-        is_apart = self.kind == "recorders"
+        is_apart, drifts = self.has_close_microphones, self.kind == "recorders"
         paths = [folder / f"track_{n}.wav" for n in range(self.channels if is_apart else 1)]
         with ExitStack() as stack:
 
@@ -60,7 +65,7 @@ class LongScene:
 
             tracks = [create(path, 1 if is_apart else self.channels) for path in paths]
             truths = [create(folder / f"truth_{n}.wav", 1) for n in range(self.sources)]
-            clocks = [_Clock(self.rate, PPM[n % len(PPM)]) for n in range(len(paths))]
+            clocks = [_Clock(self.rate, drifts * PPM[n % len(PPM)]) for n in range(len(paths))]
             for second, images in enumerate(self._images(rng)):
                 mixture = images.sum(axis=0) + 1e-4 * rng.standard_normal(images.shape[1:], "f4")
                 for n, truth in enumerate(truths):
@@ -105,7 +110,7 @@ class LongScene:
         angles = np.linspace(-0.9, 0.8, self.sources) + rng.uniform(-0.2, 0.2)
         pool = np.empty((self.sources, len(dry[0]), self.channels), "f4")
         for n, m in np.ndindex(self.sources, self.channels):
-            if self.kind == "recorders":
+            if self.has_close_microphones:
                 gain, metres = (1, 0) if n == m else (BLEED, 0.6 + 0.2 * abs(n - m))
             else:
                 gain, metres = 1, m * SPACING * np.sin(angles[n])
