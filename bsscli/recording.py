@@ -44,7 +44,7 @@ def read_padded(recording: Recording, start: int, stop: int) -> np.ndarray:
     first, last = max(start, 0), min(stop, recording.length)
     if first == start <= stop == last:
         return recording.read(start, stop)
-    samples = np.zeros((stop - start, recording.channels))
+    samples = np.zeros((stop - start, recording.channels), order="F")
     if first < last:
         samples[first - start : last - start] = recording.read(first, last)
     return samples

@@ -44,11 +44,15 @@ class Crossfaded(View):
         for index, (enters, leaves) in enumerate(pairwise(self._edges)):
             low, high = int(max(enters - half, start)), int(min(leaves + half + 1, stop))
             if low < high:
-                part = self._read_piece(index, low, high)
-                if low < enters + half or high > leaves - half:
-                    time = np.arange(low, high)
-                    part = part * (self._risen(time - enters) - self._risen(time - leaves))[:, None]
-                heard[low - start : high - start] += part
+                part, target = self._read_piece(index, low, high), heard[low - start : high - start]
+                # Only the ends fade.
+                first = int(np.clip(enters + half + 1, low, high)) - low
+                last = int(np.clip(leaves - half, low + first, high)) - low
+                target[first:last] += part[first:last]
+                for end in (slice(0, first), slice(last, high - low)):
+                    time = low + np.arange(end.start, end.stop)
+                    shares = self._risen(time - enters) - self._risen(time - leaves)
+                    target[end] += part[end] * shares[:, None]
         return heard
 
     def _risen(self, since: np.ndarray) -> np.ndarray:

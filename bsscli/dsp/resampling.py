@@ -91,6 +91,15 @@ class Converted(View):
         return converted[start - first * new_period : stop - first * new_period]
 
 
+def downsampled(signal: np.ndarray, factor: int) -> np.ndarray:
+    """One channel at a rate that is so many times lower. Its last samples are not dropped."""
+    import soxr
+
+    if factor == 1:
+        return signal
+    return np.asarray(soxr.resample(np.pad(signal, (0, -len(signal) % factor)), factor, 1))
+
+
 class Retimed(View):
     """Sample n is the recording at `time_map(n)`, or silence where it has nothing there.
 

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from bsscli.kernels.fourier import add_frames, fill_spectra, frames_of
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map, pieces
 
@@ -77,22 +78,16 @@ class Stft:
         return self._transform(signal[: (frames - 1) * self.hop + self.window], 0, frames)
 
     def _transform(self, signal: np.ndarray, lead: int, frames: int) -> np.ndarray:
-        channels, taper = signal.shape[1], _taper(self.taper, self.window).astype(np.float32)
+        channels, taper = signal.shape[1], self._analysis_taper
         spectra: np.ndarray = np.empty((channels, frames, self.bins), np.complex64)
 
         def fill(task: tuple[int, slice]) -> None:
             channel, part = task
             count, first = part.stop - part.start, part.start * self.hop - lead
-            samples = np.zeros((count - 1) * self.hop + self.window, np.float32)
+            samples = np.zeros((count - 1) * self.hop + self.fft_size, np.float32)
             inside = signal[max(first, 0) : max(first + len(samples), 0), channel]
             samples[max(-first, 0) :][: len(inside)] = inside
-            strides = self.hop * samples.itemsize, samples.itemsize
-            windows = np.ndarray((count, self.window), np.float32, samples, strides=strides)
-            # Padded here, since NumPy uses no SIMD on frames that it has to pad.
-            segments = np.empty((count, self.fft_size), np.float32)
-            segments[:, self.window :] = 0
-            np.multiply(windows, taper, out=segments[:, : self.window])
-            np.fft.rfft(segments, norm="ortho", out=spectra[channel, part])
+            fill_spectra(frames_of(samples, self.fft_size, self.hop), taper, spectra[channel, part])
 
         parallel_map(fill, product(range(channels), self._pieces(frames)))
         return spectra
@@ -104,18 +99,14 @@ class Stft:
         tasks = list(product(range(channels), self._pieces(frames)))
 
         def overlap_add(task: tuple[int, slice]) -> np.ndarray:
-            segments = np.fft.irfft(spectra[task], self.fft_size, norm="ortho")[:, : self.window]
-            segments *= taper
-            hops = np.zeros((len(segments) + self.overlap, self.hop), np.float32)
-            for shift in range(self.overlap):
-                part = segments[:, shift * self.hop : (shift + 1) * self.hop]
-                hops[shift : shift + len(part), : part.shape[1]] += part
-            return hops
+            samples = np.zeros((len(spectra[task]) - 1) * self.hop + self.fft_size, np.float32)
+            add_frames(spectra[task], taper, frames_of(samples, self.fft_size, self.hop))
+            return samples
 
-        signal = np.zeros((channels, frames + self.overlap, self.hop), np.float32)
-        for (channel, part), hops in zip(tasks, parallel_map(overlap_add, tasks), strict=True):
-            signal[channel, part.start : part.stop + self.overlap] += hops
-        return signal.reshape(channels, -1)[:, self.lead : self.lead + length].T
+        signal = np.zeros((channels, frames * self.hop + self.fft_size), np.float32)
+        for (channel, part), samples in zip(tasks, parallel_map(overlap_add, tasks), strict=True):
+            signal[channel, part.start * self.hop :][: len(samples)] += samples
+        return signal[:, self.lead : self.lead + length].T
 
     def taper_overlap(self) -> np.ndarray:
         """The taper's autocorrelation, 1 at lag 0, laid out in a circle of twice the FFT size."""
@@ -124,15 +115,21 @@ class Stft:
         return overlap / overlap[0]
 
     def _pieces(self, frames: int) -> list[slice]:
-        """NumPy plans anew in each call, and then transforms several frames at once with SIMD."""
-        return pieces(frames, self.fft_size // 2, multiple_of=16)
+        return pieces(frames, self.fft_size // 3)
+
+    @cached_property
+    def _analysis_taper(self) -> np.ndarray:
+        return self._padded(_taper(self.taper, self.window))
 
     @cached_property
     def _synthesis_taper(self) -> np.ndarray:
         """The taper that makes overlap-add the least-squares inverse."""
         taper = _taper(self.taper, self.window)
         phase = np.arange(self.window) % self.hop
-        return (taper / np.bincount(phase, taper**2)[phase]).astype(np.float32)
+        return self._padded(taper / np.bincount(phase, taper**2)[phase])
+
+    def _padded(self, taper: np.ndarray) -> np.ndarray:
+        return np.append(taper, np.zeros(self.fft_size - self.window)).astype(np.float32)
 
 
 def local_power(spectra: np.ndarray, bins: int = 1) -> np.ndarray:

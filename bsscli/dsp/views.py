@@ -65,6 +65,8 @@ class View:
         # The work is done in float32, so twice the usual block fits.
         widest = max(self.channels, self.recording.channels)
         step = max(int(2 * block_length(widest) / ratio), 2 * self.context, 1)
+        if 0 < stop - start <= step:
+            return np.asarray(read(start, stop), float, order="F")
         samples = np.empty((stop - start, self.channels), order="F")
         for first in range(start, stop, step):
             samples[first - start :][:step] = read(first, min(first + step, stop))
@@ -145,4 +147,14 @@ def decimated(samples: np.ndarray, factor: int) -> np.ndarray:
     if factor == 1:
         return samples
     whole = samples[: len(samples) // factor * factor]
-    return np.asarray(sum(whole[phase::factor] for phase in range(factor))) / factor
+    total = whole[::factor] + whole[1::factor]
+    for phase in range(2, factor):
+        total += whole[phase::factor]
+    return np.divide(total, factor, out=total)
+
+
+def finite_decimated(samples: np.ndarray, factor: int) -> np.ndarray:
+    """The same with 0 for NaN and infinity, which it is for the scan to refuse."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        means = decimated(samples, factor)
+    return means if np.isfinite(means).all() else np.nan_to_num(means, posinf=0, neginf=0)

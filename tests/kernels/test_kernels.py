@@ -10,6 +10,7 @@ from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
 from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.filtering import filter_spectra
+from bsscli.kernels.fourier import add_frames, fill_spectra, frames_of
 from bsscli.kernels.likelihood import fill_nmf_terms, gaussian_cost, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
 from bsscli.kernels.sorting import sort_into_lanes
@@ -106,6 +107,25 @@ def test_raising_to_a_power(dtype, decades, exponent):
     np.testing.assert_allclose(raised(values, exponent), values.astype(float) ** exponent, 2e-5)
     near_one = np.linspace(0.2, 5, 2001).astype(dtype)
     np.testing.assert_allclose(raised(near_one, 1.5), near_one.astype(float) ** 1.5, 6e-7)
+
+
+# Every radix, a share that is no multiple of the lanes, and three sizes that are left to NumPy.
+@pytest.mark.parametrize("size", [128, 240, 512, 2304, 96_000, 64, 100, 16 * 7 * 8])
+@pytest.mark.parametrize("hop", [37, None])
+def test_the_fft_equals_numpys_both_ways(size, hop):
+    rng, hop = np.random.default_rng(0), hop or size
+    samples, taper = (rng.standard_normal(n, "f4") for n in (2 * hop + size, size))
+    spectra = np.empty((3, size // 2 + 1), "c8")
+    fill_spectra(frames_of(samples, size, hop), taper, spectra)
+    frames = [samples[t * hop :][:size].astype(float) * taper for t in range(3)]
+    np.testing.assert_allclose(spectra, np.fft.rfft(frames, norm="ortho"), atol=3e-6)
+
+    spectra += 1j  # the first and the last bin of a real signal have no such part
+    expected = samples.astype(float)
+    for t, frame in enumerate(np.fft.irfft(spectra.astype(complex), norm="ortho")):
+        expected[t * hop :][:size] += frame * taper
+    add_frames(spectra, taper, frames_of(samples, size, hop))
+    np.testing.assert_allclose(samples, expected, atol=2e-5, rtol=1e-5)
 
 
 def test_the_models_sums():

@@ -22,7 +22,9 @@ def order_bins(cues: Cues) -> np.ndarray:
     order = np.tile(np.arange(sources), (bins, 1))
     inertia = EVIDENCE / np.sqrt(frames) * np.eye(sources)
     for _ in range(PASSES):
-        order = best_orders(_agreement(cues, order) + inertia)
+        before, order = order, best_orders(_agreement(cues, order) + inertia)
+        if np.array_equal(before, order):
+            break
     return order
 
 

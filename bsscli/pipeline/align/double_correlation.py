@@ -57,12 +57,14 @@ class Pairs:
 class CrossSpectra:
     """The cross-spectra of two low bands, block by block, where they share sound."""
 
-    def __init__(self, band: LowBand, other: LowBand, matches: Matches, drift: float) -> None:
+    def __init__(
+        self, band: LowBand, other: LowBand, matches: Matches, drift: float, sparseness: int = 1
+    ) -> None:
         """`drift` is the lag's growth for each sample, which would blur a block if left in."""
         first = max(0, -matches.lags[0], matches.times[0] - WIDE_PROBE)
         last = min(band.length, other.length - matches.lags[-1], matches.times[-1] + WIDE_PROBE)
         length = int(np.clip((last - first) // FEWEST_BLOCKS, SHORTEST_BLOCK, LONGEST_BLOCK))
-        step = length * stride((last - first) // length, ENOUGH_BLOCKS)
+        step = length * sparseness * stride((last - first) // length, ENOUGH_BLOCKS)
         starts = np.arange(first, max(last - length, first) + 1, step)
         self.times = starts + length / 2
         self.lags = matches.lags[matches.nearest(self.times)]

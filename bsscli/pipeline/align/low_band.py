@@ -44,9 +44,9 @@ class LowBand:
 
 
 def _summed(block: np.ndarray, start: int) -> np.ndarray:
-    total = np.einsum("sc->s", block)
+    total = np.einsum("sc->s", block) if block.shape[1] > 1 else block[:, 0]
     if not -LOUDEST < total.min() <= total.max() < LOUDEST:
-        total[~(abs(total) < LOUDEST)] = 0  # it is for the scan to refuse NaN and infinity
+        total = np.where(abs(total) < LOUDEST, total, 0)  # it is for the scan to refuse NaN
     return total[:, None]
 
 

@@ -96,11 +96,11 @@ def search_widely(band: LowBand, other: LowBand, expected: int) -> tuple[Matches
     return guides, len(guides) / len(probes)
 
 
-def follow(band: LowBand, other: LowBand, guides: Matches) -> Matches:
+def follow(band: LowBand, other: LowBand, guides: Matches, sparseness: int = 1) -> Matches:
     """Match the whole file, probe by probe, near the lags of the guides on either side."""
     probes = cut([range(band.length)], CLOSE_PROBE)
     peaks, expected = [], []
-    for probe in probes[:: stride(len(probes), CLOSE_PROBES)]:
+    for probe in probes[:: sparseness * stride(len(probes), CLOSE_PROBES)]:
         after = np.searchsorted(guides.times, probe.start)
         lags = np.sort(guides.lags[max(after - 1, 0) : after + 1])
         are_apart = lags[-1] - lags[0] > 2 * CLOSE_REACH

@@ -12,6 +12,7 @@ from bsscli.pipeline.align.low_band import RATE, LowBand
 from bsscli.pipeline.align.matching import Matches, follow
 
 SAMPLE_MATCHES = 30  # span enough of a file for a first idea of its drift
+SPARSE_LENGTH, SPARSEST = 120 * RATE, 4  # a sparse look covers so much, or one part in so many
 LEAST_DRIFT = 20e-6 * RATE  # over the whole file; less does no harm
 DRIFT_MARGIN = 4  # how much better a drifting clock must explain the pairs than a steady one
 DRIFT_SIMILARITY = 0.7  # a source that has moved no longer sounds this much the same
@@ -33,11 +34,23 @@ class Link:
 
 
 def link_files(band: LowBand, other: LowBand, guides: Matches, are_alike: bool) -> Link:
-    """`are_alike` files have one rate and length, so they probably have one clock too."""
-    matches = follow(band, other, guides)
-    sample = CrossSpectra(band, other, matches.strongest_run(SAMPLE_MATCHES), drift=0)
+    """`are_alike` files have one rate and length, so they probably have one clock too.
+
+    A drift or a drop shifts all that follows, so a sparse look at long ones is enough to see none.
+    """
+    if are_alike and (sparseness := band.length // SPARSE_LENGTH) > 1:
+        link = _link(band, other, guides, are_alike, min(sparseness, SPARSEST))
+        if link.time_map is None:
+            return link
+    return _link(band, other, guides, are_alike, 1)
+
+
+def _link(band: LowBand, other: LowBand, guides: Matches, are_alike: bool, sparseness: int) -> Link:
+    matches = follow(band, other, guides, sparseness)
+    run = matches.strongest_run(SAMPLE_MATCHES // sparseness)
+    sample = CrossSpectra(band, other, run, drift=0)
     drift = rough_drift(sample.pairs(farthest=16))
-    blocks = CrossSpectra(band, other, matches, drift)
+    blocks = CrossSpectra(band, other, matches, drift, sparseness)
     pairs = blocks.pairs()
     if not pairs:
         return Link(float(np.median(matches.lags)))

@@ -14,7 +14,8 @@ from bsscli.dsp.coherence import find_close, find_groups
 from bsscli.dsp.filters import peak_gain
 from bsscli.dsp.spans import cut, spread
 from bsscli.dsp.stft import quick_size
-from bsscli.dsp.views import decimated
+from bsscli.dsp.views import finite_decimated
+from bsscli.kernels.threads import parallel_map, parallel_stream
 from bsscli.recording import Recording
 
 LONGEST_OFFSET = 1.5  # seconds
@@ -32,11 +33,10 @@ def find_delays(recording: Recording) -> list[int]:
     """The samples by which to delay each channel, so that all are in step. The least is 0."""
     factor = max(1, recording.sample_rate // PROBE_RATE)
     probes = _Probes(recording, factor)
-    lags = {
-        (m, k): found
-        for m, k in combinations(range(recording.channels), 2)
-        if min(m, k - m - 1) < PARTNERS and (found := probes.lag(m, k))
-    }
+    every_pair = combinations(range(recording.channels), 2)
+    pairs = [(m, k) for m, k in every_pair if min(m, k - m - 1) < PARTNERS]
+    found = parallel_map(lambda pair: probes.lag(*pair), pairs)
+    lags = {pair: lag for pair, lag in zip(pairs, found, strict=True) if lag}
     offsets = [pair for pair in lags if lags[pair][0]]
     delays, groups = np.zeros(recording.channels), np.arange(recording.channels)
     # Channels that are in step are joined first, so that they stay exactly so. But a mix is in
@@ -56,9 +56,8 @@ class _Probes:
 
     def __init__(self, recording: Recording, factor: int) -> None:
         def read(start: int, stop: int) -> np.ndarray:
-            """It is for the scan to refuse NaN and infinity."""
-            signals = np.nan_to_num(recording.read(start, stop).T, posinf=0, neginf=0)
-            return decimated(np.array([own / peak_gain(own) for own in signals]).T, factor)
+            signals = finite_decimated(recording.read(start, stop), factor).T
+            return np.array([own / peak_gain(own) for own in signals]).T
 
         def liveliness(span: range) -> float:
             glimpse = span[len(span) // 2 :][: round(GLIMPSE_SECONDS * recording.sample_rate) + 1]
@@ -68,11 +67,12 @@ class _Probes:
 
         spans = cut([range(recording.length)], PROBE_SECONDS * recording.sample_rate)
         self._rate = recording.sample_rate // factor
-        self._samples = [read(s.start, s.stop) for s in spread(spans, PROBES, liveliness)]
+        probes = spread(spans, PROBES, liveliness)
+        self._samples = list(parallel_stream(lambda s: read(s.start, s.stop), probes, at_once=2))
         longest = max(map(len, self._samples))
         self._reach = min(round(LONGEST_OFFSET * self._rate), longest // 2)
         self._size = quick_size(longest + self._reach + 1, at_least=True)
-        self._spectra = np.array([self._spectrum(samples) for samples in self._samples])
+        self._spectra = np.array(parallel_map(self._spectrum, self._samples))
 
     def lag(self, first: int, second: int) -> tuple[float, float] | None:
         """The second channel's offset in samples, and its peak's height. None without a peak."""

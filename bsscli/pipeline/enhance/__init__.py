@@ -11,7 +11,7 @@ from bsscli.dsp.piecewise import blockwise
 from bsscli.dsp.processors import all_at
 from bsscli.dsp.spans import cut
 from bsscli.dsp.spool import Spool, Spooled
-from bsscli.dsp.views import Picked, Remembered, Subtracted, kept_if_short
+from bsscli.dsp.views import Picked, Remembered, Subtracted, View, kept_if_short
 from bsscli.methods.leakage import return_leaks
 from bsscli.methods.post_filter import Tally, post_filter
 from bsscli.options import Options
@@ -24,6 +24,7 @@ from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
 MARGIN_SECONDS = 0.5  # beside a stretch: its fade, and the frames that the post-filter looks at
+JUDGED_SECONDS = 120  # the verdict hears most of a recording up to this long
 STEM_BLOCKS = 3  # in one of a twin's: their post-filter keeps more in memory
 
 
@@ -64,7 +65,11 @@ def enhance(
     if is_masked:
         both = Spool(both)
         both.fill(on_progress, "Making the stems", in_order=False)
+    has_post_filter = options.post_filter_strength and sources > 1 and not is_masked
     both = kept_if_short(both)  # long linear ones are quicker to make again than to store
+    is_read_twice = has_post_filter and both.length < JUDGED_SECONDS * both.sample_rate
+    if is_read_twice and isinstance(both, View) and not options.images:
+        both = Spool(both)
     judged = Picked(both, range(sources))
     if options.denoise:  # first, since noise would pass for leaks
         # Filters smear sound into digital silence, so that has to be looked for before them.
@@ -73,7 +78,7 @@ def enhance(
         both = kept_if_short(denoised(both, noise))
         before, after = map(segments.excerpt.read, (judged, Picked(both, range(sources))))
         notices = about_denoising(before, after, "a stem")
-    if options.post_filter_strength and sources > 1 and not is_masked:
+    if has_post_filter:
         both = _without_leaks(estimate, both, sources, options.strength, on_progress)
     pick = partial(Spooled, both) if isinstance(both, Spool) else partial(Picked, both)
     images = pick(range(sources, both.channels)) if options.images else None
@@ -105,7 +110,7 @@ def _twins(
     def bleed(piece: int, span: range) -> np.ndarray:
         held, ends = Remembered(mixture), (span.start, span.stop)
         kept = estimate.separator.pieces[piece].separate(held, places).read(*ends)
-        heard = np.asfortranarray(held.read(*ends)[:, microphones], np.float32)
+        heard = np.array([held.read(*ends)[:, n] for n in microphones], np.float32).T
         del held
         removed, tallies[span] = post_filter(heard, kept, sources, strength, mixture.sample_rate)
         return removed

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.filters import peak_gain
-from bsscli.dsp.views import decimated
+from bsscli.dsp.views import finite_decimated
+from bsscli.kernels.threads import parallel_map
 from bsscli.pipeline.scan.levels import Frames
 
 BASS_HERTZ, TREBLE_HERTZ = (70, 700), (2000, 4000)
@@ -51,16 +52,17 @@ class BassCoherence:
 
     def __init__(self, sample: list[np.ndarray], frames: Frames) -> None:
         """`sample` has the samples of some runs of frames, at any gain."""
-        sample = [np.nan_to_num(run, posinf=0, neginf=0) for run in sample]
-        scales = np.array([peak_gain(signal) for signal in np.vstack(sample).T])
-        runs = [decimated(run / scales, frames.factor) for run in sample]
-        spectra = np.hstack([frames.stft.analyse_inside(run) for run in runs])
+        runs = [finite_decimated(run, frames.factor) for run in sample]
+        scales = np.array([peak_gain(signal) for signal in np.hstack([run.T for run in runs])])
+        spectra = np.hstack([frames.stft.analyse_inside(run / scales) for run in runs])
         levels = np.sqrt(np.mean(abs(spectra[..., 2:]) ** 2, axis=(1, 2))) + 1e-20
         self._scales, self._levels = scales[:, None], levels[:, None]
         spectra /= levels[:, None, None]
         channels = range(len(spectra))
         tried = [[m, k] for m in channels for k in channels[m + 1 :][:MOST_TRIED]]
-        found = filter(None, (_pair(spectra, pair, frames.bin_hertz) for pair in tried))
+        found = filter(
+            None, parallel_map(lambda pair: _pair(spectra, pair, frames.bin_hertz), tried)
+        )
         self._pairs = sorted(found, key=lambda pair: -len(pair.bins))
         self.pairs = [(p.channels[0], p.channels[1]) for p in self._pairs]  # the closest first
 

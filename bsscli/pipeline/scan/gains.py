@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsscli.dsp.spans import is_digital_silence
-from bsscli.dsp.views import View
-from bsscli.kernels.threads import parallel_map, pieces
+from bsscli.dsp.views import View, block_length
 from bsscli.recording import Recording
 
 TURNED_AT_ONCE = 2**12  # samples; they stay in the cache while each channel is picked out
@@ -94,19 +93,19 @@ class Levelled(View):
     def __init__(self, recording: Recording, gains: Gains) -> None:
         super().__init__(recording)
         self._gains = gains
+        self._factors = 1 / np.maximum(gains.peak * gains.rms, np.finfo(float).tiny)[:, None]
 
     def read(self, start: int, stop: int) -> np.ndarray:
         # Channel after channel in memory: NumPy is slow along an axis of two or three.
-        block, gains = self.recording.read(start, stop), self._gains
-        signals = np.empty((self.channels, stop - start))
-
-        def fill(piece: slice) -> None:
-            for first in range(piece.start, piece.stop, TURNED_AT_ONCE):
-                part = slice(first, min(first + TURNED_AT_ONCE, piece.stop))
-                np.divide(block[part].T, gains.peak[:, None], out=signals[:, part], order="C")
-                signals[:, part] /= gains.rms[:, None]
-
-        parallel_map(fill, pieces(len(block), (self.channels + 1) // 2))
+        signals, gains = np.empty((self.channels, stop - start)), self._gains
+        # In steps, so that the views below work in the cache.
+        step = max(block_length(2 * self.channels), TURNED_AT_ONCE, 4 * self.context)
+        for first in range(start, stop, step):
+            block = self.recording.read(first, min(first + step, stop))
+            target = signals[:, first - start :][:, :step]
+            at_once = len(block) if block.flags.f_contiguous else TURNED_AT_ONCE
+            for part in (slice(n, n + at_once) for n in range(0, len(block), at_once)):
+                np.multiply(block[part].T, self._factors, out=target[:, part], order="C")
         for n in np.flatnonzero(gains.dc):
             signals[n] -= gains.dc[n] / gains.rms[n] * ~is_digital_silence(signals[n])
         return signals.T

@@ -122,6 +122,13 @@ def validity(spans: list[range], part: range, sample_rate: int) -> np.ndarray:
     return gains
 
 
+def masked(samples: np.ndarray, spans: list[range], part: range, sample_rate: int) -> np.ndarray:
+    """The samples of `part`, (sample, ...), times their `validity`. It is not always a copy."""
+    if not spans_within(spans, range(part.start - sample_rate, part.stop + sample_rate)):
+        return samples
+    return (samples.T * validity(spans, part, sample_rate)).T
+
+
 class Masked(View):
     """Silent on all channels in its holes. A gain that all share leaves the mixing as it is."""
 
@@ -131,5 +138,4 @@ class Masked(View):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         samples = self.recording.read(start, stop)
-        gains = validity(self.holes, range(start, stop), self.sample_rate)
-        return samples if gains.min(initial=1) == 1 else samples * gains[:, None]
+        return masked(samples, self.holes, range(start, stop), self.sample_rate)

@@ -19,7 +19,7 @@ from bsscli.pipeline.estimate.bleed.own_sources import BleedFit, find_own_source
 from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths, renew_paths
 from bsscli.pipeline.estimate.outcome import Estimate, list_changes
 from bsscli.pipeline.screen import Screened
-from bsscli.pipeline.screen.validity import Faults, validity
+from bsscli.pipeline.screen.validity import Faults, masked
 from bsscli.pipeline.segment import Segments
 from bsscli.progress import OnProgress
 from bsscli.recipe.method import Method
@@ -158,13 +158,14 @@ class _Cancelled(View):
         )
         block = Block.of(samples, [span], faults, self.recording)
         kept, waiting = (
-            np.asfortranarray(samples[inner, self._tracks], np.float32),
+            np.array([samples[inner, n] for n in self._tracks], np.float32).T,
             set(self._tracks),
         )
         for fit in self._canceller.fits:
             bleed = fit.bleed(block.picked(fit.tracks), span)[inner]
             for track in waiting.intersection(fit.cleaned):
-                valid = validity(faults[track].flaws, part, self.sample_rate)
-                kept[:, self._tracks.index(track)] -= valid * bleed[:, fit.tracks.index(track)]
+                kept[:, self._tracks.index(track)] -= masked(
+                    bleed[:, fit.tracks.index(track)], faults[track].flaws, part, self.sample_rate
+                )
                 waiting.remove(track)
         return kept

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from bsscli.dsp.resampling import Converted
+from bsscli.dsp.resampling import downsampled
 from bsscli.dsp.spans import mask_of
+from bsscli.kernels.threads import parallel_map
 from bsscli.pipeline.estimate.bleed.paths import Paths
 from bsscli.pipeline.screen.validity import Faults
-from bsscli.recording import ArrayRecording, Recording
+from bsscli.recording import Recording
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Block:
         ]
         missing = np.array(masks, bool).reshape(samples.shape[::-1]).T
         samples = np.array(samples, np.float32, order="F")
-        samples[missing] = 0
+        if missing.any():
+            samples[missing] = 0
         return cls(samples, missing, source.sample_rate)
 
     def picked(self, tracks: Sequence[int]) -> "Block":
@@ -38,8 +41,7 @@ class Block:
         return Block(self.samples[:, tracks], self.missing[:, tracks], self.sample_rate)
 
     def at_lower_rate(self, factor: int) -> "Block":
-        low = Converted(ArrayRecording(self.samples, factor), 1)  # only the rates' ratio matters
-        samples = np.asfortranarray(low.read(0, low.length), np.float32)
+        samples = np.array(parallel_map(partial(downsampled, factor=factor), self.samples.T)).T
         return Block(samples, self.missing[::factor], self.sample_rate // factor)
 
     def filled(self, paths: Paths) -> "Block":

@@ -12,6 +12,7 @@ import numpy as np
 
 from bsscli.dsp.stft import HANN_POWER, Stft, local_power, quick_size
 from bsscli.kernels import matrices
+from bsscli.kernels.threads import parallel_map
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.paths import Paths, unit_diagonal
 
@@ -38,7 +39,8 @@ class Residual:
         self._size = quick_size(self._length + 2 * half, at_least=True)
         padded = np.zeros((*taps.shape[:2], self._size), np.float32)
         padded[..., :half], padded[..., -half:] = taps[..., :half], taps[..., half:]
-        self._responses = np.fft.rfft(padded)  # `A`: (track, source, bin)
+        # `A`: (track, source, bin)
+        self._responses = np.array(parallel_map(np.fft.rfft, padded))
 
         self._gains = np.exp(self._at_samples(log_gains))  # (track, sample), as are the next
         self._plain = block.samples.T / self._gains

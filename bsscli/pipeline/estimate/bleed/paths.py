@@ -8,15 +8,14 @@ The bleed is then `x - s = (I - H⁻¹) x`.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.kernels import matrices
 from bsscli.kernels.filtering import filter_spectra
+from bsscli.kernels.fourier import add_frames, fill_spectra, frames_of
 from bsscli.kernels.threads import parallel_map, pieces
 
 TRIP_HERTZ = 4000  # round trips are measured in the four octaves or so below this
-SHORTEST_PART, MOST_PARTS = 2**15, 2  # of a filter, in a convolution
 
 
 @dataclass(frozen=True)
@@ -74,30 +73,30 @@ def convolve(responses: np.ndarray, samples: np.ndarray) -> np.ndarray:
     The filters are centred on lag 0 and applied exactly, by overlap-save. Multiplying an STFT by
     them would take twice as long, and weaken their late taps.
     """
-    taps = np.fft.irfft(responses.astype(np.complex64), norm="ortho")
-    (outputs, inputs, span), length = taps.shape, len(samples)
-    # Short transforms stay in the cache, so a long filter is cut into parts that act in turn.
-    parts = int(np.clip(span // SHORTEST_PART, 1, MOST_PARTS))
-    hop = quick_size(span / parts, at_least=True)
-    taps = np.roll(taps, span // 2, axis=-1) * np.float32(np.sqrt(2 * hop / span))
-    taps = np.pad(taps, ((0, 0), (0, 0), (0, parts * hop - span))).reshape(
-        outputs, inputs, parts, hop
-    )
-    filters = np.fft.rfft(np.pad(taps, ((0, 0),) * 3 + ((0, hop),)), norm="ortho")
+    (outputs, inputs, bins), length = responses.shape, len(samples)
+    span = 2 * (bins - 1)
+    hop = quick_size(span, at_least=True)
+    taps = np.zeros((outputs * inputs, 2 * hop), np.float32)
+    add_frames(responses.reshape(-1, bins), np.full(span, np.sqrt(2 * hop / span)), taps[:, :span])
+    taps[:, :span] = np.roll(taps[:, :span], span // 2, axis=1)
+    flat, latter_half = np.ones(2 * hop, np.float32), np.arange(2, dtype="f4").repeat(hop)
+    filters = np.empty((outputs, inputs, hop + 1), np.complex64)
+    fill_spectra(taps, flat, filters.reshape(len(taps), -1))
     result = np.empty((length, outputs), np.float32, order="F")
 
     def convolve_frames(frames: slice) -> None:
         count, start = frames.stop - frames.start, frames.start * hop
-        first = start + span // 2 - parts * hop
-        block = np.zeros((inputs, (count + parts) * hop), np.float32)
+        first = start + span // 2 - hop
+        block = np.zeros((inputs, (count + 1) * hop), np.float32)
         present = samples[max(first, 0) : first + block.shape[1]].T
         block[:, max(-first, 0) :][:, : present.shape[1]] = present
-        spectra = np.fft.rfft(sliding_window_view(block, 2 * hop, axis=1)[:, ::hop], norm="ortho")
-        filtered = filter_spectra(filters[:, :, -1], spectra[:, :count])
-        for later in range(1, parts):
-            filtered += filter_spectra(filters[:, :, -1 - later], spectra[:, later:][:, :count])
-        heard = np.fft.irfft(filtered, norm="ortho")[..., hop:].reshape(outputs, -1)
-        result[start : start + count * hop] = heard[:, : length - start].T
+        spectra = np.empty((inputs, count, hop + 1), np.complex64)
+        for signal, own in zip(block, spectra, strict=True):
+            fill_spectra(frames_of(signal, 2 * hop, hop), flat, own)
+        for output, filtered in enumerate(filter_spectra(filters, spectra)):
+            heard = np.zeros((count + 1) * hop, np.float32)
+            add_frames(filtered, latter_half, frames_of(heard, 2 * hop, hop))
+            result[start : start + count * hop, output] = heard[hop:][: length - start]
 
-    parallel_map(convolve_frames, pieces(-(-length // hop), hop * inputs // 12, multiple_of=4))
+    parallel_map(convolve_frames, pieces(-(-length // hop), hop * inputs // 12))
     return result

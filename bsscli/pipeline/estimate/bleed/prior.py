@@ -64,7 +64,8 @@ class EngineWithPrior(Engine):
     def iterate(
         self, models: Sequence[SourceModel], update: Update, *, rescale: bool = True
     ) -> float:
-        models = [_Gapped(*pair) for pair in zip(models, self._missing, strict=True)]
+        if self._missing.any():
+            models = [_Gapped(*pair) for pair in zip(models, self._missing, strict=True)]
         return super().iterate(models, update, rescale=rescale)
 
 
