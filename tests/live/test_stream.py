@@ -89,13 +89,13 @@ def test_it_gains_soon_after_each_talkers_first_words_and_goes_on_gaining():
     assert gain(cleaned, 6) > 28
 
 
-def test_the_post_filter_adds_to_the_linear_filters_on_the_sample():
+def test_the_post_filter_adds_to_the_linear_filters_while_they_learn():
     tracks, alone = the_sample()
     linear, whole = (
-        gain(through(tracks, 16000, strength=strength), 5.5, None, tracks, alone, 16000)
+        gain(through(tracks, 16000, strength=strength), 2, None, tracks, alone, 16000)
         for strength in (0, 1)
     )
-    assert 15 < linear < whole - 1
+    assert 10 < linear < whole - 2
 
 
 def test_a_high_rate_is_cleaned_through_paths_at_a_lower_one():
