@@ -4,18 +4,21 @@ python benchmarks/speed.py
 python benchmarks/speed.py --parts algorithms --sources 2 --repeats 5
 
 `--peers torchiva` needs `pip install torch`, then `pip install --no-deps torchiva`.
+NUMBA_CPU_NAME=haswell with NUMBA_CPU_FEATURES=+avx2,+fma compiles for AVX2 alone.
 """
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
 
 from markdown_table import markdown_table
-from timing import algorithms, arrays, commands, cores, growth, modes
+from timing import algorithms, commands, cores, growth, modes, releases
+from timing.clock import busy_core
 
 PARTS = {
     "algorithms": lambda o: algorithms.rows(o.sources, o.iterations, o.repeats, o.peers),
     "commands": lambda o: commands.rows(o.sources, o.batch, o.repeats),
-    "arrays": lambda o: arrays.rows(o.earlier, o.repeats),
+    "releases": lambda o: releases.rows(o.earlier, o.repeats),
     "modes": lambda o: modes.rows(o.repeats),
     "cores": lambda o: cores.rows(o.repeats),
     "growth": lambda o: growth.size_rows(o.repeats),
@@ -34,9 +37,12 @@ def main() -> None:
     parser.add_argument("--peers", nargs="*", choices=["ssspy", "torchiva"], default=[])
     parser.add_argument("--earlier", type=Path, help="a checkout of another version")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--busy", action="store_true", help="keep one core busy meanwhile")
     options = parser.parse_args()
-    for part in options.parts:
-        print(f"## {part.capitalize()}\n\n{markdown_table(list(PARTS[part](options)))}", flush=True)
+    with busy_core() if options.busy else nullcontext():
+        for part in options.parts:
+            table = markdown_table(list(PARTS[part](options)))
+            print(f"## {part.capitalize()}\n\n{table}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,10 @@
 """Timing on a noisy machine: rivals take turns, and the median counts."""
 
+import subprocess
+import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from statistics import median
 
@@ -18,6 +21,15 @@ def race(rivals: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, 
             run()
             seconds[name].append(time.perf_counter() - started)
     return {name: median(times) for name, times in seconds.items()}
+
+
+@contextmanager
+def busy_core() -> Iterator[None]:
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as spinning:
+        try:
+            yield
+        finally:
+            spinning.kill()
 
 
 @cache
