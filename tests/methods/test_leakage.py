@@ -6,7 +6,7 @@ from scipy.signal import fftconvolve
 from separating import scene, sdr, separate
 from tables import NOISE, RATE, voices
 
-from bsscli.methods.leakage import return_leaks
+from bsscli.methods.leakage import _leaks, return_leaks
 
 VOICES = voices(2, 12, turn=1, overlap=0.4).T
 VOICES = VOICES + NOISE * np.random.default_rng(0).standard_normal(VOICES.shape)
@@ -64,3 +64,10 @@ def test_separate_has_it_unless_the_strength_is_0_or_the_preset_is_the_paper_s()
     assert [each.settings["strength"] for each in (linear, whole)] == [0, 1]
     paper = [separate(made.mixture, preset="paper", strength=each).sources for each in (0, 1)]
     np.testing.assert_array_equal(*paper)
+
+
+def test_a_leak_is_measured_while_its_source_is_loud():
+    is_loud = np.arange(200)[:, None] < 100
+    source = np.where(is_loud, 100, np.ones((200, 12)))
+    power = np.array([source, np.where(is_loud, 0.01, 1e-5) * source], np.float32)
+    np.testing.assert_allclose(_leaks(power, power)[1, 0], 0.01, rtol=1e-4)

@@ -23,14 +23,15 @@ def planted(kept, removed, untouched=None):
     return track
 
 
-def test_the_gain_is_that_of_the_formula():
+@pytest.mark.parametrize("strength", [1, 2])
+def test_the_gain_is_that_of_the_formula(strength):
     kept, removed = [[1e-6, 1e-6]] * 10, [[1e-9, 1e-9]] * 10  # the room tone
     kept, removed = kept + [[1, 4]] * 10 + [[9, 2]], removed + [[100, 100]] * 10 + [[10, 20]]
     track = planted(kept, removed)
     share = np.array([10, 40]) / (1000 + 0.05 * track.removed.sum(axis=0))
-    left = share * removed[-1]
+    left = strength * share * removed[-1]
     wiener = (1 - 0.7 * left / kept[-1]) * (1 - 2.5 * left.sum() / 11)
-    gain = track.gain(1, [planted(track.kept / 100, removed)])
+    gain = track.gain(strength, [planted(track.kept / 100, removed)])
     np.testing.assert_allclose(gain[-1], wiener)
     np.testing.assert_allclose(gain[[0, 10]], [[1, 1], [0.05, 0.05]])
 

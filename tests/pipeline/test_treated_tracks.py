@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scenes import babble
 from scipy.signal import lfilter
 from tables import RATE, decibels, gains, heard, record, voices
 
@@ -46,6 +47,14 @@ def test_a_jingle_stays_in_its_track_and_gets_into_no_other():
     jingle = 0.05 * chord * (TIME < 5) * [1, 0]
     result = debleed(TRACKS + jingle)
     assert min(gains(result.tracks, TRACKS + jingle, OWN + jingle)) > 17
+
+
+def test_a_remote_caller_on_one_track_is_no_mute_on_the_other():
+    voice = babble(np.random.default_rng(7), len(TIME), RATE)[:, None]
+    caller = 0.1 * voice * (abs(TIME - 9) < 3) * [1, 0]
+    result = debleed(TRACKS + caller)
+    assert min(gains(result.tracks, TRACKS + caller, OWN + caller)) > 9
+    assert not result.notices
 
 
 @pytest.mark.parametrize(("track", "start"), [(0, 3), (1, 8.5)])

@@ -1,11 +1,22 @@
 """What real takes have, and what must become of each track."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from recorders import as_files, conversation, moments
+from recorders import record as recorded_at
 from tables import NOISE, RATE, decibels, gains, heard, record, states, voices
 
 import bsscli
-from bsscli.pipeline import segment
+from bsscli.options import Options
+from bsscli.pipeline import enhance, segment
+from bsscli.pipeline.align import align
+from bsscli.pipeline.align.take import Take
+from bsscli.pipeline.scan import scan
+from bsscli.pipeline.screen import screen
+from bsscli.progress import ignore_progress
+from bsscli.recording import ArrayRecording
 
 
 def debleed(tracks, **options):
@@ -212,3 +223,39 @@ def test_a_track_that_is_dead_after_a_jump_spoils_nothing():
     result = debleed(tracks)
     assert result.settings["changes"] and not result.tracks[16 * RATE :, 2].any()
     assert min(gains(result.tracks[:, :2], tracks[:, :2], own[:, :2], (17, 30))) > 15
+
+
+def test_a_track_that_starts_late_or_drops_samples_is_absent_there_but_not_at_fault():
+    tracks = conversation()
+    late = recorded_at(tracks[:, 1], moments(5, 18, drops=[(8, 0.5)]))
+    aligned = align(Take([as_files(tracks)[0], late], ["a", "b"]), Options(debleed=True))
+    ends = [(span.start / RATE, span.stop / RATE) for span in aligned.recorded(1)]
+    np.testing.assert_allclose(ends, [(5, 13), (13.5, 23.5)], atol=0.15)
+    faults = screen(aligned, scan(aligned, ignore_progress)).faults[1]
+    assert len(faults.gaps) == 3 and not faults.flaws
+
+
+def test_a_time_is_told_as_it_is_in_a_channel_that_runs_early():
+    tracks = record(voices())[0]
+    tracks[:, 1] = np.roll(tracks[:, 1], RATE // 2)
+    aligned = align(Take([ArrayRecording(tracks, RATE)]), Options(debleed=True))
+    assert [aligned.seconds(3 * RATE, n) for n in (0, 1)] == pytest.approx([2.5, 3], abs=0.01)
+
+
+def test_jumps_are_sought_through_a_long_fault_but_not_through_a_short_one():
+    tracks = record(voices(3, 42))[0]
+    tracks[4 * RATE : 6 * RATE, 1] = tracks[15 * RATE : 35 * RATE, 2] = 0
+    aligned = align(Take([ArrayRecording(tracks, RATE)]), Options(debleed=True))
+    (hole,) = screen(aligned, scan(aligned, ignore_progress)).mixture.holes
+    assert (hole.start / RATE, hole.stop / RATE) == pytest.approx((4, 6), abs=0.1)
+
+
+def test_what_a_post_filter_does_near_the_ends_of_a_block_is_never_heard():
+    """It looks at about 0.3 s before a frame."""
+    ones = ArrayRecording(np.ones((20 * RATE, 1)), RATE)
+    estimate = SimpleNamespace(mixture=ones, separator=SimpleNamespace(starts=[0, 10 * RATE]))
+
+    def make(_, span):
+        return np.pad(np.ones((len(span) - 4800, 1)), ((2400, 2400), (0, 0)))
+
+    np.testing.assert_allclose(enhance._in_blocks(estimate, ones, make).read(RATE, 19 * RATE), 1)

@@ -206,3 +206,11 @@ def test_neither_level_nor_polarity_nor_a_bad_sample_matters(gain):
     samples = -gain * second.samples
     samples[5000], samples[9000] = np.nan, np.inf
     assert timing_errors(timeline_of([first, ArrayRecording(samples, RATE)]), times).max() < 10e-6
+
+
+@pytest.mark.parametrize(("ppm", "drops"), [(0, []), (20, []), (0, [(150.2, 0.01)])])
+def test_a_sparse_look_at_long_files_of_one_length_misses_neither_drift_nor_drop(ppm, drops):
+    tracks, times = conversation(252), moments(0, 250, ppm, drops=drops)
+    timeline = timeline_of([*as_files(tracks[: len(times), :1]), record(tracks[:, 1], times)])
+    assert np.mean(timing_errors(timeline, times) > 20e-6) < 0.002
+    assert bool(timeline.notices) == bool(ppm or drops)

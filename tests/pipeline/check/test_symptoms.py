@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from separating import RATE, scene
 
-from bsscli.pipeline.check.crosstalk import HIGH
-from bsscli.pipeline.check.symptoms import Part, find_symptom, overall_crosstalk
+from bsscli.pipeline.check.crosstalk import HIGH, Sharing
+from bsscli.pipeline.check.symptoms import COINCIDENCE, Part, find_symptom, overall_crosstalk
 
 SOURCES = scene().references
 
@@ -90,3 +90,26 @@ def test_a_failure_in_one_part_is_found_and_placed(mixing, kind):
     symptom = symptom_of(*[SOURCES] * 9, SOURCES @ mixing, *[SOURCES] * 9)
     assert (symptom.kind, symptom.is_everywhere) == (kind, False)
     assert symptom.text.startswith("around 9:02,")
+
+
+def test_a_failure_in_a_quiet_or_a_brief_part_is_none():
+    def part(stems):
+        return Part.of(stems, stems.sum(axis=1, keepdims=True), 0, RATE)
+
+    cancelling, sharing = SOURCES @ [[1.8, -0.8], [0, 1]], SOURCES @ [[0.6, 0.4], [0.4, 0.6]]
+    for bad in (0.1 * cancelling, 2 * sharing[RATE : 2 * RATE]):
+        assert find_symptom([*[part(SOURCES)] * 30, part(bad)]) is None
+
+
+def test_masks_may_share_more():
+    stems = leaking(SOURCES, 18)
+    parts = [Part.of(stems, stems.sum(axis=1, keepdims=True), 0, RATE)]
+    assert find_symptom(parts).kind == "shared"
+    assert find_symptom(parts, is_masked=True) is None
+
+
+def test_stems_that_rise_and_fall_together_coincide():
+    noises = np.random.default_rng(0).standard_normal((6 * RATE, 2))
+    is_on = np.arange(len(noises))[:, None] // RATE // 3 == [0, 1]
+    together, in_turns = (Sharing.of(noises * on, RATE) for on in (is_on[:, :1], is_on))
+    assert in_turns.coincidence < 0 < COINCIDENCE < together.coincidence

@@ -53,3 +53,9 @@ def test_poor_stems_that_lack_a_microphone_point_to_it():
     assert result.settings["channels_used"] == [0, 1]
     assert result.failure == "shared"
     assert "left out" in result.notices[-1]
+
+
+def test_the_paper_s_filters_stay_fixed_on_a_recording_that_changes():
+    mixture = np.vstack([scene(spacing=0.2).mixture, scene(spacing=0.03, seed=1).mixture])
+    assert separate(mixture).settings["changes"]
+    assert not separate(mixture, preset="paper").settings["changes"]

@@ -3,13 +3,20 @@
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve
+from tables import RATE, gains, record, voices
 
 from bsscli.dsp.stft import Stft
 from bsscli.kernels import matrices
 from bsscli.methods.updates import iterative_projection
+from bsscli.pipeline.estimate.bleed.block import Block
+from bsscli.pipeline.estimate.bleed.path_estimation import fit_paths, renew_paths
 from bsscli.pipeline.estimate.bleed.paths import Paths, convolve
 from bsscli.pipeline.estimate.bleed.prior import EngineWithPrior
+from bsscli.progress import ignore_progress
 from bsscli.recipe.local_models import Guided
+from bsscli.recipe.method import Method
+
+ALLOWED = ~np.eye(2, dtype=bool)
 
 
 @pytest.mark.parametrize("length", [10, 192, 1000])
@@ -61,3 +68,24 @@ def test_with_one_free_path_the_prior_gives_ridge_regression(variance):
             np.sum(abs(y) ** 2, axis=0) / frames + ridge
         )
     np.testing.assert_allclose(engine.mixing[0, 1], expected, atol=2e-3)
+
+
+def block_of(tracks):
+    return Block((tracks * 20).astype(np.float32), np.zeros(tracks.shape, bool), RATE)
+
+
+def first_paths():
+    return fit_paths(block_of(record(voices())[0]), ALLOWED, Method(), ignore_progress)[0]
+
+
+def test_a_source_that_is_silent_in_a_stretch_keeps_its_paths():
+    before, alone = first_paths(), record(voices() * [[1], [0]])[0]
+    after = renew_paths(before, block_of(alone), ALLOWED, Method())
+    np.testing.assert_array_equal(after.mixing[:, 1], before.mixing[:, 1])
+    assert not np.array_equal(after.mixing[:, 0], before.mixing[:, 0])
+
+
+def test_paths_that_have_moved_get_more_rounds():
+    tracks, own = record(voices(), seed=1)
+    paths = renew_paths(first_paths(), block_of(tracks), ALLOWED, Method())
+    assert min(gains(tracks - paths.bleed(tracks), tracks, own)) > 12

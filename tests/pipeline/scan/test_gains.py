@@ -15,6 +15,7 @@ from separating import (
 
 from bsscli import InputError
 from bsscli.options import Options
+from bsscli.pipeline.scan.gains import Gains, Moments
 from bsscli.recording import ArrayRecording
 
 
@@ -97,3 +98,13 @@ def test_clipping_is_separated_and_reported():
 
 def test_coarse_rounding_is_not_clipping():
     assert not examine(rounded(scene().mixture, 8)).gains.clipped.any()
+
+
+def test_digital_silence_lowers_no_level_and_is_no_clipping():
+    sound = abs(np.random.default_rng(0).standard_normal((RATE, 2))) * [1, -1]
+    alone, padded = (
+        Gains.of([Moments.of(x.T, np.ones((2, 1)), 1600)], keep_small_dc=False)
+        for x in (sound, np.vstack([sound, np.zeros((3 * RATE, 2))]))
+    )
+    np.testing.assert_allclose(padded.decibels, alone.decibels)
+    assert not padded.clipped.any()

@@ -7,6 +7,7 @@ from scipy.signal import butter, sosfilt
 from separating import RATE, assert_close, examine, scene, sdr, separate
 
 from bsscli.dsp import views
+from bsscli.pipeline.screen.validity import validity
 from bsscli.recipe import windows
 from bsscli.simulation.image_method import room_responses, wall_absorption
 from bsscli.simulation.mixing import mix
@@ -200,3 +201,9 @@ def test_gated_tracks_with_a_talker_each_come_back_as_they_are():
     np.testing.assert_array_equal(separate(tracks).sources, tracks)
     np.testing.assert_array_equal(result.images.sum(axis=1), tracks)
     assert result.notices[0].startswith("A noise gate on channels 0 and 1")
+
+
+def test_validity_rises_as_a_raised_cosine_on_both_sides():
+    rise = (1 - np.cos(np.pi * np.arange(1, 21) / 20)) / 2  # 20 ms
+    expected = np.r_[np.ones(10), rise[::-1], np.zeros(5), rise, np.ones(10)]
+    np.testing.assert_allclose(validity([range(130, 135)], range(100, 165), 1000), expected)
