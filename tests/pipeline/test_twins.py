@@ -259,3 +259,9 @@ def test_what_a_post_filter_does_near_the_ends_of_a_block_is_never_heard():
         return np.pad(np.ones((len(span) - 4800, 1)), ((2400, 2400), (0, 0)))
 
     np.testing.assert_allclose(enhance._in_blocks(estimate, ones, make).read(RATE, 19 * RATE), 1)
+
+
+def test_tracks_that_are_out_of_step_are_cleaned_each_at_its_own_time(podcast):
+    tracks, own = (np.column_stack([x[800:, 0], x[:-800, 1]]) for x in podcast[:2])
+    # At the ends, each holds bleed of sound that the other has not recorded.
+    assert min(gains(debleed(tracks).tracks, tracks, own, (1, 10))) > 25
