@@ -4,12 +4,13 @@
     python benchmarks/live_quality.py TAKES --learning
 
 Calls are scored by SDR over the whole take, and the rest as in field_table.py, on the second half.
-A baseline's settings are sought one at a time on a group's first take, and then run on all.
+A baseline's settings are sought one at a time on one take in three, and then run on all.
 AEC3 needs `pip install livekit`.
 """
 
 import argparse
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from statistics import fmean
 
@@ -39,7 +40,10 @@ def ours(take: Take, *earlier: Take) -> np.ndarray:
 
 
 def auxiva(take: Take, **settings: object) -> np.ndarray:
-    return online_auxiva(take.mixture(), take.rate, own=take.command == "debleed", **settings)
+    heard = take.mixture()
+    if take.command == "separate":  # it takes no spare microphones
+        heard = heard[:, np.linspace(0, heard.shape[1] - 1, take.sources).astype(int)]
+    return online_auxiva(heard, take.rate, own=take.command == "debleed", **settings)
 
 
 def mixer(take: Take, **settings: float) -> np.ndarray:
@@ -75,14 +79,17 @@ def gain(take: Take, result: np.ndarray) -> float:
 
 
 def tuned(method: Callable, choices: dict[str, list], takes: list[Take]) -> str:
+    @cache
+    def gain_of(index: int, **settings: object) -> float:
+        return gain(takes[index], method(takes[index], **settings))
+
+    def merit(settings: dict[str, object]) -> float:
+        return fmean(gain_of(index, **settings) for index in range(0, len(takes), 3))
+
     settings = {name: values[0] for name, values in choices.items()}
-    best = gain(takes[0], method(takes[0], **settings))
     for name, values in choices.items():
-        for value in values[1:]:
-            tried = settings | {name: value}
-            if (score := gain(takes[0], method(takes[0], **tried))) > best:
-                best, settings = score, tried
-    gains = [best, *(gain(take, method(take, **settings)) for take in takes[1:])]
+        settings = max((settings | {name: value} for value in values), key=merit)
+    gains = [gain_of(index, **settings) for index in range(len(takes))]
     print(takes[0].group, method.__name__, settings, *(f"{each:.1f}" for each in gains), flush=True)
     delay = settings.get("window", LATENCY)
     return f"{fmean(gains):.1f}" + f" ({1000 * delay:.0f} ms)" * (delay != LATENCY)
