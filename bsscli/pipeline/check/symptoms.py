@@ -22,6 +22,7 @@ PART_CROSSTALK = 0.09
 MASKED_CROSSTALK = 0.2  # masks give two stems the same phase wherever both sound
 COINCIDENCE = 0.022
 SOME_CROSSTALK = 0.4  # of the limit; players who keep time coincide too, but share no phase
+SWAPPED, MISPLACED = -0.25, 0.1  # the correlation of a stem's two bands, and the energy at stake
 QUIET_PART = 0.1  # of the mean part's energy; what happens in a quieter one hardly matters
 
 
@@ -94,6 +95,15 @@ def find_symptom(
     if sharing := [part for part in telling if part.sharing.audible_crosstalk > part_high]:
         return _located("partly", f"the {noun}s share sound", sharing, loud)
     return None
+
+
+def find_swap(parts: Sequence[Part]) -> Symptom | None:
+    """Of stems only: a twin is tied to its own microphone in every band."""
+    swaps = [(alike, cut) for cut, alike, share in _overall(parts).swaps() if share > MISPLACED]
+    alike, cut = min(swaps, default=(0, 0))
+    if alike > SWAPPED or overall_crosstalk(parts) is None:
+        return None
+    return Symptom("shared", f"two stems seem to have each other's sound below about {cut} Hz")
 
 
 def _overall(parts: Sequence[Part]) -> Sharing:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from bsscli.dsp.spans import cut
 from bsscli.errors import option, worded
 from bsscli.kernels.threads import parallel_stream
-from bsscli.pipeline.check.symptoms import Part, Symptom, find_symptom, overall_crosstalk
+from bsscli.pipeline.check.symptoms import Part, Symptom, find_swap, find_symptom, overall_crosstalk
 from bsscli.pipeline.enhance import Enhanced
 from bsscli.pipeline.estimate.outcome import Estimate
 from bsscli.pipeline.screen import Screened
@@ -43,6 +43,7 @@ def judge_stems(
     # outnumber the microphones because one of those seemed to hear other sound.
     unrelated = list(screened.roles.left_out.values()).count(UNRELATED)
     symptom = find_symptom(parts, is_masked=segments.sources > channels + unrelated)
+    symptom = symptom or find_swap(parts)
     advice = _advice(screened, segments, estimate, symptom)
     if symptom is None:
         return Verdict(crosstalk, None, [advice] if advice else [])

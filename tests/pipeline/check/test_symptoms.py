@@ -5,7 +5,13 @@ import pytest
 from separating import RATE, scene
 
 from bsscli.pipeline.check.crosstalk import HIGH, Sharing
-from bsscli.pipeline.check.symptoms import COINCIDENCE, Part, find_symptom, overall_crosstalk
+from bsscli.pipeline.check.symptoms import (
+    COINCIDENCE,
+    Part,
+    find_swap,
+    find_symptom,
+    overall_crosstalk,
+)
 
 SOURCES = scene().references
 
@@ -113,3 +119,12 @@ def test_stems_that_rise_and_fall_together_coincide():
     is_on = np.arange(len(noises))[:, None] // RATE // 3 == [0, 1]
     together, in_turns = (Sharing.of(noises * on, RATE) for on in (is_on[:, :1], is_on))
     assert in_turns.coincidence < 0 < COINCIDENCE < together.coincidence
+
+
+@pytest.mark.parametrize(("hertz", "found"), [(0, None), (70, None), (500, "500 Hz")])
+def test_a_swap_of_the_low_band_is_seen_if_it_misplaces_much(hertz, found):
+    spectra, cut = np.fft.rfft(SOURCES, axis=0), hertz * len(SOURCES) // RATE
+    spectra[:cut] = spectra[:cut, ::-1].copy()
+    stems = np.fft.irfft(spectra, axis=0)
+    symptom = find_swap([Part.of(stems, stems.sum(axis=1, keepdims=True), 0, RATE)])
+    assert (symptom and symptom.text[-6:]) == found
