@@ -2,8 +2,9 @@
 
 Let `P` be a stem's power in a cell, and `S` that power smeared in time as a room smears it. Stem j
 leaks `L[i, j] S[j]` into stem i. For each band, `L` is a low quantile of `P[i] / S[j]`: what stem i
-holds when it has the least of its own. A Wiener gain takes the leaks out of each stem, and each
-leak goes to the stem that it came from.
+holds when it has the least of its own. A source that never pauses would pass for a leak. But two
+stems leak about as much either way, so the lesser figure serves for both. A Wiener gain takes the
+leaks out of each stem, and each leak goes to the stem that it came from.
 """
 
 import numpy as np
@@ -16,8 +17,8 @@ from bsscli.kernels.threads import parallel_map
 WINDOW_SECONDS, OVERLAP = 0.064, 3
 DECAY, RISE = 0.85, 0.75  # of `S` from frame to frame, after a sound and before it
 QUANTILE = 0.04  # among the louder half of the leaking stem's frames
-LEAK_OVER_QUANTILE = 9.0  # at a strength of 1
-BAND_BINS, NEAR_BANDS = 3, 1  # that share `L`; and each way, over which it is averaged
+LEAK_OVER_QUANTILE = 30.0  # at a strength of 1
+BAND_BINS = 3  # that share `L`
 LOWEST_GAIN = 0.05
 SILENCE = 1e-6  # of the mean power; such frames say nothing
 TINY = np.float32(1e-12)
@@ -70,6 +71,6 @@ def _leaks(power: np.ndarray, smeared: np.ndarray) -> np.ndarray:
         ratios = np.sort(np.where(is_loud, own / other[j], np.inf))
         return ratios[..., int(QUANTILE * len(pairs) / 2)].clip(1e-9, 1e3)
 
-    logs = np.log(np.stack(parallel_map(from_source, range(sources)), axis=1) * 1e9)
-    leaks = np.exp(smooth_bins(logs, NEAR_BANDS)) / 1e9 * ~np.eye(sources, dtype=bool)[..., None]
+    leaks = np.stack(parallel_map(from_source, range(sources)), axis=1)
+    leaks = np.minimum(leaks, leaks.swapaxes(0, 1)) * ~np.eye(sources, dtype=bool)[..., None]
     return np.asarray(leaks.repeat(BAND_BINS, axis=2)[..., :bins])

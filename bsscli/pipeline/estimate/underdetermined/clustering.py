@@ -47,6 +47,9 @@ SEARCH_LOCAL_SHARE = 0.9  # lets a band in the wrong order become pure, so that 
 SHARPNESS = 3  # the power of the priors from which covariances start afresh
 # Seconds. A long window holds more of the reverberation; a short one parts those who talk at once.
 WINDOW_IN_TURNS, WINDOW_AT_ONCE = 0.25, 0.19
+# Each round shares a point more widely, which helps only if several do talk at once. On more than
+# two channels, where a round costs several times as much, there are half as many.
+ROUNDS_IN_TURNS, ROUNDS_AT_ONCE = 2, 12
 IN_TURNS = 0.7  # the mean share of a frame that its main source has, from which they take turns
 
 
@@ -69,7 +72,8 @@ def fit_spatial_model(
         priors = found.priors[:, nearest_frames(short, moments, found.priors.shape[1])]
         iterations = method.iterations or REFINING_ITERATIONS
         model, costs = _refine(stft.analyse(samples), stft, bands, priors, iterations, on_progress)
-    return model, (
+    rounds = (ROUNDS_IN_TURNS if in_turns else ROUNDS_AT_ONCE) // (1 + (samples.shape[1] > 2))
+    return replace(model, rounds=rounds), (
         _report("clustering", MIXTURE_NAME, "em", short, found.costs),
         _report("refining", FULL_RANK_NAME, "mm", stft, costs),
     )
@@ -191,10 +195,8 @@ def _refine(
     for done in range(1, iterations + 1):
         model = blurred(full_rank.update_both(lead, model))
         on_progress("refining", done, iterations)
-    fitted = SpatialModel(
-        stft, whitening, model.covariances, mixture.covariances, treble_covariances
-    )
-    return fitted, model.costs
+    covariances = model.covariances, mixture.covariances, treble_covariances
+    return SpatialModel(stft, whitening, *covariances), model.costs
 
 
 def _report(name: str, algo: str, update: str, stft: Stft, costs: tuple[float, ...]) -> StageReport:

@@ -22,8 +22,6 @@ from bsscli.pipeline.estimate.underdetermined.inference import (
 )
 from bsscli.recording import Recording
 
-POWER_ROUNDS = 2  # on two channels. On more, where each costs several times as much, one fewer
-
 
 @dataclass(frozen=True)
 class SpatialModel:
@@ -34,10 +32,11 @@ class SpatialModel:
     covariances: np.ndarray  # of the whitened lead band, in the full-rank model
     angular: np.ndarray  # the same in the mixture, where each also covers the points it shares
     treble: np.ndarray  # of up to an octave above it. Higher up, the priors alone decide
+    rounds: int = 0  # of updates that share each point's power among the sources
 
     def separate(self, mixture: Recording, places: Sequence[Place]) -> Recording:
         stft, process = self.stft, partial(self._process, places)
-        context = stft.window + (POWER_ROUNDS + 1) * stft.hop  # each blur reaches a frame further
+        context = stft.window + (self.rounds + 1) * stft.hop  # each blur reaches a frame further
         return Processed(mixture, process, context=context, hop=stft.hop, outputs=len(places))
 
     def _process(self, places: Sequence[Place], block: np.ndarray, start: int) -> np.ndarray:
@@ -59,7 +58,7 @@ class _Posterior:
         lead = model.whitening.apply(spectra)
         mixture = with_priors(lead, model.angular)
         fitted = with_powers(lead, replace(mixture, covariances=model.covariances))
-        for _ in range(POWER_ROUNDS - (len(lead) > 2)):
+        for _ in range(model.rounds):
             fitted = blurred(full_rank.update_powers(lead, fitted))
         self._powers, self._solved = fitted.powers, full_rank.solve(lead, fitted)
 
