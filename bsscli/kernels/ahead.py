@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
-from bsscli.kernels import filtering, likelihood, matrices, sinkhorn, smoothing
+from bsscli.kernels import filtering, likelihood, matrices, nmf, sinkhorn, smoothing
 from bsscli.kernels.jit import announcing_compilation
 from bsscli.kernels.threads import available_threads
 
@@ -41,6 +41,6 @@ def compile_later_ones() -> None:
     smoothing.smooth_bins(likelihood.raised(ones, 1), 1)
     likelihood.gaussian_cost(ones, ones)
     sinkhorn.sinkhorn_marginal(ones, ones, 1.0, 1.0, 0.5, True, 1, ones.copy())
-    likelihood.fill_nmf_terms(ones, ones, ones, np.stack([ones, ones]))
+    nmf.nmf_sums(ones, ones, ones, 1.0, for_bases=True)
     smoothing.sum_of_neighbours(ones, 1)
     matrices.inverse(matrices.identity(1, 1))

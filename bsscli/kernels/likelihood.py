@@ -29,35 +29,6 @@ def _cost_sum(power: np.ndarray, variance: np.ndarray) -> float:
     return total
 
 
-def fill_nmf_terms(
-    power: np.ndarray, variance: np.ndarray, low_rank: np.ndarray, terms: np.ndarray
-) -> None:
-    """What the numerator and the denominator of an NMF step sum over: `P / (E R)` and `1 / R`.
-
-    Each half of the contiguous `terms` may be larger than `power`, and then ends in zeros.
-    """
-    halves = terms.reshape(2, -1)
-    halves[:, power.size :] = 0
-    flat = power.ravel(), variance.ravel(), low_rank.ravel()
-    _nmf_terms(*flat, variance is low_rank, *halves[:, : power.size])
-
-
-@kernel
-def _nmf_terms(
-    power: np.ndarray,
-    variance: np.ndarray,
-    low_rank: np.ndarray,
-    is_gaussian: bool,
-    numerator: np.ndarray,
-    denominator: np.ndarray,
-) -> None:
-    for first in range(0, len(power), LANES):
-        reciprocal = 1 / at(low_rank, first)[()]
-        weight = reciprocal if is_gaussian else 1 / at(variance, first)[()]
-        at(numerator, first)[()] = at(power, first)[()] * weight * reciprocal
-        at(denominator, first)[()] = reciprocal
-
-
 def raised(values: np.ndarray, exponent: float) -> np.ndarray:
     """`values ** exponent` in float32, for positive values. NumPy takes several times as long."""
     result = np.empty(values.shape, np.float32)

@@ -4,11 +4,16 @@ A `ThreadPoolExecutor` cannot do this: once all its threads wait for inner tasks
 Here a thread that waits for its map works on it meanwhile.
 """
 
+import ctypes
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from typing import Any
+
+_C_LIBRARY: Any = ctypes.PyDLL(None) if hasattr(os, "sched_setaffinity") else None
 
 
 class _Map:
@@ -46,6 +51,7 @@ class Pool:
         self._workers: list[threading.Thread] = []
         self._maps: list[_Map] = []
         self._changed = threading.Condition()
+        self._caller, self._avoided = threading.get_ident(), (-1, 0)  # a core; by so many workers
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         if min(self._size, len(items)) < 2:
@@ -61,6 +67,7 @@ class Pool:
                 while len(self._workers) < min(self._size, wanted) - 1:
                     self._workers.append(threading.Thread(target=self._work, daemon=True))
                     self._workers[-1].start()
+                self._keep_apart()
                 self._changed.notify_all()
             self._run(own, 0)
             self._work(own)
@@ -80,6 +87,20 @@ class Pool:
             self._changed.notify_all()
         for worker in self._workers:
             worker.join()
+
+    def _keep_apart(self) -> None:
+        """Keep the workers off the caller's core.
+
+        In a virtual machine Linux takes an idle core for a busy one, and wakes a thread on its
+        waker's core. The two then take turns there, for longer than most maps last.
+        """
+        if not hasattr(os, "sched_setaffinity") or threading.get_ident() != self._caller:
+            return
+        with suppress(OSError, AttributeError):  # a sandbox, or another C library
+            if (state := (_C_LIBRARY.sched_getcpu(), len(self._workers))) != self._avoided:
+                self._avoided, others = state, os.sched_getaffinity(0) - {state[0]}
+                for worker in self._workers:
+                    os.sched_setaffinity(worker.native_id or 0, others)
 
     def _work(self, own: _Map | None = None) -> None:
         while self._run_next(own):

@@ -25,8 +25,10 @@ from bsscli.kernels.lanes import (
 MOST_ROWS = 64
 LEAST_PIVOT = 1e-14  # of a covariance's diagonal: under it there is only rounding
 
+Turns = list[tuple[int, int]]
 
-def project_rows(covariances: np.ndarray, turns: list[tuple[int, int]]) -> np.ndarray:
+
+def project_rows(covariances: np.ndarray, turns: Turns) -> np.ndarray:
     """In each turn, the best `(row, partner)[0]` given the others. The step is (row, row, bin).
 
     With a partner other than itself, a row is the best that it can be if the partner comes next.
@@ -35,14 +37,20 @@ def project_rows(covariances: np.ndarray, turns: list[tuple[int, int]]) -> np.nd
     count, size, _, bins = covariances.shape
     step = np.empty((size, size, bins), complex)
     room = scratch(complex, count + 1, size, size)
-    _project_rows(np.ascontiguousarray(covariances, complex), np.array(turns), room, step)
+    covariances = np.ascontiguousarray(covariances, complex)
+    take_turns(covariances, np.array(turns), room, step, np.empty(bins))
     return step
 
 
 @kernel
-def _project_rows(
-    covariances: np.ndarray, turns: np.ndarray, room: np.ndarray, step: np.ndarray
+def take_turns(
+    covariances: np.ndarray,
+    turns: np.ndarray,
+    room: np.ndarray,
+    step: np.ndarray,
+    determinants: np.ndarray,
 ) -> None:
+    """Fills in the step, and its |det|²."""
     count, size, _, bins = covariances.shape
     factors, columns = whole(room), whole(room)[count]  # each O = L Lᴴ, and the columns of G⁻¹
     u, v = local(np.complex128, MOST_ROWS), local(np.complex128, MOST_ROWS)
@@ -53,6 +61,7 @@ def _project_rows(
             for j in range(size):
                 columns[i, j] = 1.0 if i == j else 0.0
 
+        shrunk = 1.0  # |det G⁻¹|²
         for turn in range(len(turns)):
             n, partner = turns[turn, 0], turns[turn, 1]
             factor, a, b = factors[min(n, count - 1)], columns[n], columns[partner]
@@ -60,11 +69,13 @@ def _project_rows(
                 own = _products(factor, a, b, size, u, v)
                 other = _products(factors[partner], a, b, size, u, v)
                 mix = _eigenvectors(own[0], own[1], own[2], other[0], other[1], other[2])
+                shrunk *= norm(mix[0] * mix[3] - mix[1] * mix[2])
                 for i in range(size):
                     a[i], b[i] = mix[0] * a[i] + mix[1] * b[i], mix[2] * a[i] + mix[3] * b[i]
 
             # The new row is (O⁻¹ a)ᴴ / sqrt(aᴴ O⁻¹ a).
             scale = 1 / sqrt(_products(factor, a, a, size, u, v)[0])
+            shrunk *= scale * scale
             for i in range(size - 1, -1, -1):
                 rest = scale * conj(u[i])
                 for k in range(i + 1, size):
@@ -80,6 +91,7 @@ def _project_rows(
                         overlap += v[i] * columns[j, i]
                     for i in range(size):
                         columns[j, i] -= overlap * a[i]
+        at(determinants, first)[()] = 1 / shrunk
 
 
 @inner

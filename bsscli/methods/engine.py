@@ -10,11 +10,13 @@ import numpy as np
 from bsscli.kernels import matrices
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
+from bsscli.kernels.few_channels import FEW
+from bsscli.kernels.fused import improve_and_demix
 from bsscli.kernels.lanes import LANES
 from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.base import SourceModel
-from bsscli.methods.updates import Update
+from bsscli.methods.updates import TURNS, Update
 
 # Adds to the covariances that an `Update` takes, given their bins and the demixing there.
 Penalty = Callable[[np.ndarray, slice, np.ndarray], None]
@@ -40,6 +42,8 @@ class Engine:
         self.penalty: Penalty | None = None
         self._level = np.empty((self.sources, mixture.frames, 1), np.float32)  # its mean over bins
         self._log_determinant = 0.0  # since the start
+        # Whether the last fused step left `power` or else `_level`, and for which demixing.
+        self._demixed: tuple[bool, np.ndarray] | None = None
 
     @property
     def rows(self) -> np.ndarray:
@@ -50,12 +54,29 @@ class Engine:
         self, models: Sequence[SourceModel], update: Update, *, rescale: bool = True
     ) -> float:
         """One iteration. Returns the cost between the models' update and the demixing's."""
-        mixture, size = self.mixture, len(self.demixing)
-        gains = self.rescale() if rescale else [1.0] * self.sources
-        power = self.power[: self.sources] if models[0].sees_bins else self._level
-        demix(self.rows, mixture.blocks, mixture.noise, power)
+        mixture, size, sees_bins = self.mixture, len(self.demixing), models[0].sees_bins
+        power = self.power[: self.sources] if sees_bins else self._level
+        if self._has_power(sees_bins):
+            gains = self._scale(list(map(_scale_to_1, power))) if rescale else [1.0] * size
+        else:
+            gains = self.rescale() if rescale else [1.0] * size
+            demix(self.rows, mixture.blocks, mixture.noise, power)
+        self._demixed = None
         variances, cost = _update_models(models, power, gains)
         cost -= self._log_determinant
+
+        is_few = self.sources == mixture.channels <= FEW and len({v.shape for v in variances}) == 1
+        if is_few and update in TURNS and not self.penalty:
+            self._log_determinant += improve_and_demix(
+                self.demixing,
+                mixture.blocks,
+                mixture.noise,
+                variances,
+                TURNS[update](size, size),
+                power,
+            )
+            self._demixed = sees_bins, self.demixing.copy()
+            return float(cost)
 
         strips = pieces(mixture.bins, 2 * size**3, 4 * LANES)
         results = parallel_map(lambda strip: self._improve(strip, variances, update), strips)
@@ -67,14 +88,21 @@ class Engine:
 
     def rescale(self) -> list[float]:
         """Bring each source to mean power 1, where floors and scales are set. Returns the gains."""
-        gains = 1 / matrices.mean_output_power(self.rows, self.mixture.covariance)
-        self.rows.view(float)[:] *= np.sqrt(gains)[:, None, None]
-        self._log_determinant += np.log(gains).sum()
-        return gains.tolist()
+        return self._scale(1 / matrices.mean_output_power(self.rows, self.mixture.covariance))
 
     def demix(self) -> None:
         """Bring `power` up to date."""
-        demix(self.demixing, self.mixture.blocks, self.mixture.noise, self.power)
+        if not self._has_power(sees_bins=True):
+            demix(self.demixing, self.mixture.blocks, self.mixture.noise, self.power)
+
+    def _has_power(self, sees_bins: bool) -> bool:
+        kind, demixing = self._demixed or (None, None)
+        return kind == sees_bins and bool((demixing == self.demixing).all())
+
+    def _scale(self, gains: Sequence[float] | np.ndarray) -> list[float]:
+        self.rows.view(float)[:] *= np.sqrt(gains)[:, None, None]
+        self._log_determinant += np.log(gains).sum()
+        return list(map(float, gains))
 
     def _improve(
         self, strip: slice, variances: Sequence[np.ndarray], update: Update
@@ -94,6 +122,12 @@ class Engine:
         step = update(covariances, self.sources)
         self.demixing[..., strip] = matrices.multiply(step, demixing)
         return cost, matrices.log_determinant(step).sum()
+
+
+def _scale_to_1(power: np.ndarray) -> float:
+    gain = 1 / float(np.einsum("tf->t", power).sum(dtype=float) / power.size)
+    power *= gain
+    return gain
 
 
 def _update_models(

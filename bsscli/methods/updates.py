@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bsscli.kernels.rows import project_rows, steer_rows
+from bsscli.kernels.rows import Turns, project_rows, steer_rows
 
 Update = Callable[[np.ndarray, int], np.ndarray]
 
@@ -22,7 +22,7 @@ def iterative_projection(covariances: np.ndarray, sources: int) -> np.ndarray:
 
     With `a` the n-th column of `G⁻¹`, it is `g[n] = (O[n]⁻¹ a)ᴴ / sqrt(aᴴ O[n]⁻¹ a)`.
     """
-    return project_rows(covariances, [(n, n) for n in range(covariances.shape[1])])
+    return project_rows(covariances, _singly(sources, covariances.shape[1]))
 
 
 def pairwise_projection(covariances: np.ndarray, sources: int) -> np.ndarray:
@@ -31,10 +31,7 @@ def pairwise_projection(covariances: np.ndarray, sources: int) -> np.ndarray:
     With `A` the columns m and n of `G⁻¹`, solve `Aᴴ O[m]⁻¹ A v = λ Aᴴ O[n]⁻¹ A v`. The rows are
     those of IP, with `a = A v`: the larger λ's for row m, and the other for row n.
     """
-    pairs = [(m, (m + 1) % sources) for m in range(sources if sources > 2 else sources - 1)]
-    alone = range(sources if pairs else 0, covariances.shape[1])
-    turns = [turn for m, n in pairs for turn in ((m, n), (n, n))]
-    return project_rows(covariances, turns + [(n, n) for n in alone])
+    return project_rows(covariances, _in_pairs(sources, covariances.shape[1]))
 
 
 def source_steering(covariances: np.ndarray, sources: int) -> np.ndarray:
@@ -44,3 +41,20 @@ def source_steering(covariances: np.ndarray, sources: int) -> np.ndarray:
     `g[k] O[k] g[k]ᴴ = 1`.
     """
     return steer_rows(covariances)
+
+
+def _singly(sources: int, rows: int) -> Turns:
+    return [(n, n) for n in range(rows)]
+
+
+def _in_pairs(sources: int, rows: int) -> Turns:
+    pairs = [(m, (m + 1) % sources) for m in range(sources if sources > 2 else sources - 1)]
+    turns = [turn for m, n in pairs for turn in ((m, n), (n, n))]
+    return turns + [(n, n) for n in range(sources if pairs else 0, rows)]
+
+
+# The order in which each projection takes the rows, for a kernel that does all of an iteration.
+TURNS: dict[Update, Callable[[int, int], Turns]] = {
+    iterative_projection: _singly,
+    pairwise_projection: _in_pairs,
+}

@@ -15,7 +15,6 @@ TINY = 1e-20  # a peak of 1 over this still fits into float32
 LOWEST_GAIN = 0.1  # an even bed of noise remains, which sounds more natural than holes
 REGION_FRAMES, REGION_BINS = 4, 16  # each way: together about a syllable, and a formant
 REGION_MARGIN = 1.2  # by which a region of pure noise may exceed the noise's mean
-NOISE_WEIGHT = 0.7  # under 1, since the first gain leaves too little of the signal
 
 PEAK_REACH = 4  # bins each way: past the skirts of a steady tone
 PEAK_HEIGHT = 60  # noise seldom stands this far over the valleys beside it
@@ -35,7 +34,7 @@ def wiener_gain(power: np.ndarray, noise: np.ndarray) -> np.ndarray:
     region = smooth_bins(_mean(_shifts(ratio, REGION_FRAMES)), REGION_BINS)
     passed = ratio * _excess(local) ** 2 * _excess(region / REGION_MARGIN)
     signal = _blur(passed, passes=2)  # S / N
-    return np.maximum(signal / (signal + NOISE_WEIGHT), LOWEST_GAIN)
+    return np.maximum(signal / (signal + 1), LOWEST_GAIN)
 
 
 def without_tones(power: np.ndarray) -> np.ndarray:

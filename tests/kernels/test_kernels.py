@@ -11,7 +11,7 @@ from bsscli.kernels.demixing import demix
 from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.fourier import add_frames, fill_spectra, frames_of
-from bsscli.kernels.likelihood import fill_nmf_terms, gaussian_cost, raised
+from bsscli.kernels.likelihood import gaussian_cost, raised
 from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
 from bsscli.kernels.sorting import sort_into_lanes
 
@@ -128,15 +128,10 @@ def test_the_fft_equals_numpys_both_ways(size, hop):
     np.testing.assert_allclose(samples, expected, atol=2e-5, rtol=1e-5)
 
 
-def test_the_models_sums():
-    power, variance, low_rank = np.random.default_rng(0).exponential(size=(3, 5, 19)).astype("f4")
+def test_the_gaussian_cost():
+    power, variance = np.random.default_rng(0).exponential(size=(2, 5, 19)).astype("f4")
     expected = np.mean(power / variance + np.log(variance))
     assert gaussian_cost(power, variance) == pytest.approx(expected, rel=1e-5)
-    for own in (variance, low_rank):
-        terms = np.full((2, 7, 19), np.nan, "f4")
-        fill_nmf_terms(power, own, low_rank, terms)
-        np.testing.assert_allclose(terms[:, :5], [power / own / low_rank, 1 / low_rank], rtol=1e-6)
-        assert not terms[:, 5:].any()
 
 
 @pytest.mark.parametrize("bins", [1, 7, 8, 9])

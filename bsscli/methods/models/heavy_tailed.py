@@ -7,7 +7,12 @@ from bsscli.methods.models.base import Params, Seed
 from bsscli.methods.models.ilrma import Ilrma
 
 
-class StudentIlrma(Ilrma):
+class _HeavyTailed(Ilrma):
+    def target(self, power: np.ndarray) -> np.ndarray:
+        return self.low_rank * (power / self.variance_given(power))
+
+
+class StudentIlrma(_HeavyTailed):
     """t-ILRMA (Mogami and others 2017): `E = (ν R^(2/p) + 2P) / (ν + 2)`."""
 
     dtype = np.float64  # |y|^p at the paper's p = 10 does not fit in float32
@@ -17,23 +22,23 @@ class StudentIlrma(Ilrma):
         self.freedom = params["nu"]
         self.exponent = self.domain / (self.domain + 2)
 
-    def variance_given(self, power: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
-        variance = self._dispersion(low_rank)
+    def variance_given(self, power: np.ndarray) -> np.ndarray:
+        variance = self._dispersion()
         variance *= self.freedom / (self.freedom + 2)
         variance += 2 / (self.freedom + 2) * power
         return variance
 
     def cost(self, power: np.ndarray) -> float:
-        scale = self._dispersion(self.low_rank)
+        scale = self._dispersion()
         tail = (1 + self.freedom / 2) * np.log1p(2 / self.freedom * power / scale)
         return float(tail.mean() + np.log(scale).mean())
 
-    def _dispersion(self, low_rank: np.ndarray) -> np.ndarray:
+    def _dispersion(self) -> np.ndarray:
         """σ² = R^(2/p)."""
-        return raised(low_rank, 2 / self.domain)
+        return raised(self.low_rank, 2 / self.domain)
 
 
-class GgdIlrma(Ilrma):
+class GgdIlrma(_HeavyTailed):
     """GGD-ILRMA (Kitamura and others 2018): a generalised Gaussian source of shape β."""
 
     def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
@@ -41,9 +46,9 @@ class GgdIlrma(Ilrma):
         self.beta = params["beta"]
         self.exponent = self.domain / (self.beta + self.domain)
 
-    def variance_given(self, power: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
+    def variance_given(self, power: np.ndarray) -> np.ndarray:
         """`(2/β) |y|^(2-β) R^(β/p)`."""
-        variance = raised(low_rank, self.beta / self.domain)
+        variance = raised(self.low_rank, self.beta / self.domain)
         variance *= raised(power, 1 - self.beta / 2)
         variance *= 2 / self.beta
         return variance

@@ -10,8 +10,8 @@ The other members of the family override the pieces in which they differ.
 
 import numpy as np
 
+from bsscli.kernels.nmf import nmf_sums
 from bsscli.methods.models.base import VARIANCE_FLOOR, Params, Seed, SourceModel
-from bsscli.methods.models.low_rank import LowRank
 
 
 class Ilrma(SourceModel):
@@ -23,31 +23,40 @@ class Ilrma(SourceModel):
         frames, bins = shape
         self.domain = params.get("p", 2)  # R models |y|^p
         self.floor = VARIANCE_FLOOR ** (self.domain / 2)
-        self._nmf = nmf = LowRank(
-            self.rng.uniform(0.1, 1, (frames, params["bases"])).astype(self.dtype),
-            self.rng.uniform(0.1, 1, (params["bases"], bins)).astype(self.dtype),
-            self.floor,
-        )
-        self.activations, self.bases, self.low_rank = nmf.activations, nmf.bases, nmf.product
+        self.activations = self.rng.uniform(0.1, 1, (frames, params["bases"])).astype(self.dtype)
+        self.bases = self.rng.uniform(0.1, 1, (params["bases"], bins)).astype(self.dtype)
+        self._product, self._is_stale = np.empty(shape, self.dtype), True
+
+    @property
+    def low_rank(self) -> np.ndarray:
+        """`R`, multiplied out only when it is asked for. One more basis adds the floor."""
+        if self._is_stale:
+            v = np.column_stack([self.activations, np.ones_like(self.activations[:, 0])])
+            u = np.vstack([self.bases, np.full_like(self.bases[0], self.floor)])
+            np.matmul(v, u, out=self._product)
+            self._is_stale = False
+        return self._product
 
     def update(self, power: np.ndarray) -> np.ndarray:
-        sums = self._nmf.bases_sums(power, self.variance_given)
-        self._step(self.bases, self.bases_step(*sums))
-        sums = self._nmf.activations_sums(power, self.variance_given)
-        self._step(self.activations, self.activations_step(*sums))
-        self.variance = self.variance_given(power, self.low_rank)
+        self.settle(power, 1)
+        self.variance = self.variance_given(power)
         return self.variance
 
     def settle(self, power: np.ndarray, steps: int) -> None:
         for _ in range(steps):
-            self.update(power)
+            self._step(self.bases, self.bases_step(*self._sums(power, for_bases=True)))
+            self._step(self.activations, self.activations_step(*self._sums(power, for_bases=False)))
 
     def rescale(self, gain: float) -> None:
-        for scaled in (self.bases, self.low_rank):
-            scaled *= gain ** (self.domain / 2)
+        self.bases *= gain ** (self.domain / 2)
+        self._is_stale = True
 
-    def variance_given(self, power: np.ndarray, low_rank: np.ndarray) -> np.ndarray:
-        return low_rank
+    def variance_given(self, power: np.ndarray) -> np.ndarray:
+        return self.low_rank
+
+    def target(self, power: np.ndarray) -> np.ndarray:
+        """`P R / E`: what `R` is fitted to, as if the source were Gaussian."""
+        return power
 
     def bases_step(self, numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         return (numerator / denominator) ** self.exponent
@@ -58,4 +67,8 @@ class Ilrma(SourceModel):
     def _step(self, factor: np.ndarray, step: np.ndarray) -> None:
         # A factor that reached zero could never grow again, and denormal numbers are slow.
         np.maximum(factor * step, 1e-6 * self.floor, out=factor)
-        self._nmf.multiply()
+        self._is_stale = True
+
+    def _sums(self, power: np.ndarray, *, for_bases: bool) -> np.ndarray:
+        factors = self.activations, self.bases
+        return nmf_sums(self.target(power), *factors, self.floor, for_bases=for_bases)

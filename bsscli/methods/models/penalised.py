@@ -16,12 +16,12 @@ class MinimumVolumeIlrma(Ilrma):
 
     weight: float | None = None
 
-    def update(self, power: np.ndarray) -> np.ndarray:
+    def settle(self, power: np.ndarray, steps: int) -> None:
         if self.weight is None:  # γ is relative to the starting cost; set again, it would run away
             self.variance = self.low_rank
             likelihood = abs(super().cost(power)) * power.size
             self.weight = self.params["gamma"] * likelihood / max(abs(self._log_volume()), 1)
-        return super().update(power)
+        super().settle(power, steps)
 
     def bases_step(self, numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         slope = self.weight * np.linalg.inv(self._gram())

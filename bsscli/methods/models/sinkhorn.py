@@ -45,6 +45,7 @@ class SinkhornIlrma(Ilrma):
     """sILRMA, Algorithm 3: `a` is the NMF's `R`, and the NMF is then fitted to `Q' 1`.
 
     `update` is the algorithm's steps for one source. Its demixing steps are `Engine.iterate`.
+    It settles as ILRMA does: transport towards a random model would only throw power away.
     """
 
     def __init__(self, params: Params, shape: tuple[int, int], seed: Seed) -> None:
@@ -55,10 +56,6 @@ class SinkhornIlrma(Ilrma):
         a, b = self.mass.of(self.low_rank), self.mass.of(power)
         marginal = self.transport.power_marginal(a, b)
         return super().update(self.mass.to_power(marginal))
-
-    def settle(self, power: np.ndarray, steps: int) -> None:
-        for _ in range(steps):
-            super().update(power)  # transport towards a random model would only throw power away
 
 
 class Mass:
