@@ -50,6 +50,13 @@ def correlations(samples: np.ndarray, sample_rate: int) -> tuple[np.ndarray, np.
     return np.fft.fftfreq(2 * bins, sample_rate / stft.window), np.array(heights)
 
 
+def gcc_phat(cross: np.ndarray, bin_hertz: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of cross-spectra (..., bin): the delay in seconds that fits best, and how well, up to 1."""
+    bins = cross.shape[-1]
+    heights = abs(np.fft.ifft(unit_phasors(cross), 4 * bins, norm="forward")) / bins
+    return np.fft.fftfreq(4 * bins, bin_hertz)[heights.argmax(axis=-1)], heights.max(axis=-1)
+
+
 def phasors_in(band: tuple[float, float], samples: np.ndarray, sample_rate: int) -> np.ndarray:
     """The spectra in a band at unit length, or 0 in digital silence: (channel, frame, bin)."""
     stft = Stft.lasting(WINDOW_SECONDS, sample_rate, overlap=1)

@@ -3,6 +3,7 @@
 import os
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +15,7 @@ from bsscli.jobs.existing import differences, finished_result
 from bsscli.jobs.job import Job, Outcome
 from bsscli.jobs.open_job import OpenJob
 from bsscli.jobs.record import RunRecord, read_record, write_record
-from bsscli.kernels.threads import limit_threads
+from bsscli.kernels.threads import limit_threads, parallel_map, worker_threads
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.staging.workspace import workspace_for
 
@@ -47,9 +48,8 @@ def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
             if job.title and os.path.isdir(job.inputs[0]):  # noqa: PTH112 (never raises)
                 raise InputError("no audio files in this folder.")
             raw_files = {name: stack.enter_context(open_raw(name)) for name in job.inputs}
-            input_files = [
-                _identify(name, file, job.request.is_part) for name, file in raw_files.items()
-            ]
+            with worker_threads():
+                input_files = parallel_map(partial(_identify, job, raw_files), raw_files)
             if job.request.skip_existing and (record := finished_result(job, input_files)):
                 return Outcome(job, record, skipped=True, notices=differences(job, record))
 
@@ -70,11 +70,9 @@ def _work(open_job: OpenJob) -> RunRecord:
     return (debleed_job if open_job.job.request.command == "debleed" else separate_job)(open_job)
 
 
-def _identify(name: str, file: IO[bytes], is_part: bool) -> dict[str, Any]:
+def _identify(job: Job, files: dict[str, IO[bytes]], name: str) -> dict[str, Any]:
     """A part must not wait for the whole file to be read, so its digest is of a sample."""
     if is_stream(name):
-        return {"path": None, "sha256": sha256_of(file)}
-    return {
-        "path": os.path.realpath(name),
-        "sha256": (sampled_sha256 if is_part else sha256_of)(file),
-    }
+        return {"path": None, "sha256": sha256_of(files[name])}
+    digest = sampled_sha256 if job.request.is_part else sha256_of
+    return {"path": os.path.realpath(name), "sha256": digest(files[name])}

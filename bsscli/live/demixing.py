@@ -25,7 +25,7 @@ KEPT, KEPT_VALUES = 20, 2**21  # of the past; and in samples x channels, for man
 PIECE = 1
 FILTER = 0.5
 SHORTEST, LONGEST_WAIT = 1, 3  # of sound for a fit; and between fits
-TRUSTED = 10  # of sound, that must be heard before remembered filters are given up lightly
+AMPLE = 10  # of sound, that must be heard before remembered filters are given up lightly
 
 GROWTH = 0.12  # of the past, that must be new for another fit
 SILENT = 1e-3  # of the loud pieces' power
@@ -90,7 +90,7 @@ class Demixer:
 
     def restore(self, state: State) -> bool:
         self._cross, self._covariance = state["cross"], state["covariance"]
-        self._worth = TRUSTED * self._rate * bool(self._cross.any())
+        self._worth = AMPLE * self._rate * bool(self._cross.any())
         return bool(self._worth)
 
     def _copy(self, stems: np.ndarray, result: Result) -> bool:
@@ -112,7 +112,7 @@ class Demixer:
             likeness = _likeness(known, cross, covariance)
             order = linear_sum_assignment(likeness, maximize=True)[1]
             is_same = likeness[range(len(order)), order].min() > 0.5
-            if is_same and not start and len(span) < min(self._worth, TRUSTED * self._rate):
+            if is_same and not start and len(span) < min(self._worth, AMPLE * self._rate):
                 return False
         else:
             order = np.argsort(-stems.var(axis=0))
@@ -143,10 +143,10 @@ class Demixer:
         firsts = np.arange(start, len(stems), size)
         power = np.add.reduceat(stems**2, firsts)
         is_silent = power.sum(axis=1) < SILENT * np.quantile(power.sum(axis=1), 0.9)
-        owners = np.where(is_silent, -1, power.argmax(axis=1))
+        loudest = np.where(is_silent, -1, power.argmax(axis=1))
         kept = list(range(len(firsts)))
         while len(kept) > self._most / size:
-            among = owners[kept[:-1]]
+            among = loudest[kept[:-1]]
             richest = -1 if (among < 0).any() else np.bincount(among).argmax()
             del kept[list(among).index(richest)]
         self._past = np.vstack([self._past[first : first + size] for first in firsts[kept]])

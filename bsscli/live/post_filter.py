@@ -1,10 +1,9 @@
-"""A gain against the bleed that the live filters leave, at the cost of a little more delay.
+"""The post-filter of a live track, at the cost of a little more delay.
 
-The frames are long, but only their ends are put out (Mauler and Martin 2007). In each
-band, what is left is taken to be a share of the bleed that the others' power should cause. That
-share is a running quantile, learnt mostly while the track's own source is silent, and never less
-than the learner's own doubt. As in the other post-filters, the gain is Wiener's, closes evenly when
-the source is silent, and leaves the room tone.
+The frames are long, but only their ends are put out (Mauler and Martin 2007). In each band, the
+residual is a share of the bleed that the others' power should cause. That share is a running
+quantile, learnt mostly while the track's own source is silent, and never less than the learner's
+own doubt.
 """
 
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from bsscli.dsp.stft import quick_size
 from bsscli.kernels.banding import triangular_weights
 from bsscli.live.learner import Spill
 from bsscli.live.setup import Setup
+from bsscli.methods.post_filter import LOUDEST, suppression_gain
 
 WINDOW_SECONDS = 0.032
 NARROWEST_BAND, BAND_WIDTH = 100, 0.15  # in Hz, and as a share of its frequency
@@ -39,9 +39,6 @@ UNSURE = 4  # times the error that the learner expects
 # Whether the track's own source sounds: a Markov chain of two states
 OWN_SOUND = 0.9  # the bands' mean of log(1 + power over expected), where both are as likely
 EVIDENCE, SWITCHES = 300, 0.1  # a second: nepers of odds for each one of that; and changes
-
-LOWEST_GAIN = 0.05
-LOUDEST = 2  # kept over untouched power, from which the linear filter is undone, as at a burst
 
 
 class BandSpill(NamedTuple):
@@ -133,11 +130,10 @@ class Gain:
         change = np.where(least > noise + self._share * bleed, RISE, -FALL)
         self._share = (self._share * (1 + speed * change)).clip(*SHARES)
 
-        gain = np.maximum(1 - strength * left / least, 0)
-        gain *= np.maximum(1 - strength * (1 - self._is_own), 0)
-        gain = np.maximum(gain, np.sqrt(noise / least)).clip(LOWEST_GAIN, 1)
+        gain = suppression_gain(least, strength * left, 1 - strength * (1 - self._is_own), noise)
         gain = np.maximum(gain, 1 - left / noise)  # so without bleed nothing is touched
         self._last = gain = np.maximum(gain, self._last * np.exp(-seconds / CLOSING))
+        # Where the linear filter makes the track louder, as at a burst, it is undone.
         returned = (kept / (LOUDEST * untouched) - 1).clip(0, 1)
         return np.array([1 - gain, gain * returned])
 

@@ -77,9 +77,7 @@ class Recent:
         """(track, sample), at the low rate."""
         hop = self._stft.hop // self._factor
         low = Stft(2 * hop, hop, 2 * hop, "sine")
-        cells = cells[..., : low.bins]
-        power = np.array([local_power(own, 2) for own in cells])
-        white = cells / np.sqrt(power + delay.FLOOR * power.mean(axis=(1, 2), keepdims=True) + TINY)
+        white = delay.whitened_cells(cells[..., : low.bins])
         return low.synthesise(white, (cells.shape[1] - 1) * hop).T
 
     def _holds_bleed(self, track: int, sources: np.ndarray) -> bool:

@@ -74,16 +74,19 @@ def _climb(
         spectra = stft.analyse(signal)
         bands = bands or find_bands(spectra, sample_rate)
         engine = start_engine(spectra[..., : bands.bins(rung[0].band, stft.bins)], sources, rows)
-        low = LowBand.of(spectra, stft, sample_rate)
+        has_pitch = rung[-1].reorder and stft.window >= PITCH_WINDOW * sample_rate
+        is_refined = rung[-1].on_short_frames and not rung[-1].penalised
+        needs_low = sources > 1 and (has_pitch or is_refined)
+        low = LowBand.of(spectra, stft, sample_rate) if needs_low else None
         del spectra
         if rows is None and rung[0].penalised:
             engine = Engine(engine.mixture, principal_rows(engine.mixture, sources))
         reports += [
             run_stage(stage, engine, sample_rate, ref_mic, rng, on_progress) for stage in rung
         ]
-        if sources > 1 and rung[-1].reorder and stft.window >= PITCH_WINDOW * sample_rate:
+        if low and has_pitch:
             _order_low_bins(engine, low, ref_mic)
-        if sources > 1 and rung[-1].on_short_frames and not rung[-1].penalised:
+        if low and is_refined:
             refine_on_short_frames(engine, low, ref_mic)
         if rung is not rungs[-1]:
             rows = anchored_rows(engine, choose_anchors(engine, ref_mic))

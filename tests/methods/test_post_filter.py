@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from tables import NOISE, RATE, decibels, record, voices
 
-from bsscli.methods.post_filter import FilteredTrack, Tally, post_filter, smoothed, with_decay
+from bsscli.methods.post_filter import Tally, smoothed, with_decay
+from bsscli.methods.post_filter.bleed import FilteredTrack, suppress_bleed
 
 TRACKS, OWN = (10 * each for each in record(voices()))
 BLEED = TRACKS - OWN
@@ -12,7 +13,7 @@ PAUSE = np.s_[round(2.6 * RATE) : round(3.9 * RATE), 0]  # of the first talker
 
 
 def filtered(heard, kept, strength=1):
-    return heard - post_filter(heard, kept, [0, 1], strength, RATE)[0]
+    return heard - suppress_bleed(heard, kept, [0, 1], strength, RATE)[0]
 
 
 def planted(kept, removed, untouched=None):

@@ -65,6 +65,7 @@ def test_a_second_of_hiss_or_static_spoils_nothing_else(track, start, loudness):
     result = debleed(tracks)
     assert min(gains(result.tracks, tracks, OWN, (start + 2, None))) > 25
     (notice,) = result.notices
+    assert f"on tracks channel {track} at" in notice
     ((begin, end),) = times_in(notice)
     assert start - 0.2 < begin < end < start + 1.2
 

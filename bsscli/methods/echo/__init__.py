@@ -1,7 +1,7 @@
 """Acoustic echo cancellation: a loudspeaker's sound in a microphone, given what it was fed.
 
 `delay` brings the playback into step with its echo, `canceller` subtracts what a model of the
-loudspeaker and the room predicts, and `suppressor` turns down what that leaves.
+loudspeaker and the room predicts, and the post-filter turns down what that leaves.
 """
 
 import numpy as np
@@ -10,8 +10,8 @@ from bsscli.dsp.spans import is_digital_silence
 from bsscli.dsp.views import decimated
 from bsscli.methods.echo import delay
 from bsscli.methods.echo.canceller import EchoCanceller
-from bsscli.methods.echo.suppressor import suppress
 from bsscli.methods.post_filter import Tally
+from bsscli.methods.post_filter.echo import suppress_echo
 
 
 def find_echo(
@@ -37,6 +37,6 @@ def find_echo(
     mixed, predicted, fed = (
         np.ascontiguousarray(x.T) for x in (canceller.heard, echo, canceller.played)
     )
-    removed, tally = suppress(mixed, predicted, fed, strength, sample_rate)
+    removed, tally = suppress_echo(mixed, predicted, fed, strength, sample_rate)
     samples = canceller.stft.synthesise(removed[None], len(heard))[:, 0]
     return samples * ~is_digital_silence(heard), tally

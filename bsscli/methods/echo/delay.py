@@ -28,12 +28,14 @@ LEAST_DRIFT = 0.15  # samples over the whole length; the canceller follows less 
 
 
 def whitened(signal: np.ndarray, sample_rate: int) -> np.ndarray:
-    """Each cell at about the same level, so that no loud moment or pitch rules a correlation."""
     stft = Stft.of_about(WINDOW_SECONDS * sample_rate)
-    spectra = stft.analyse(signal[:, None])[0]
-    power = local_power(spectra, 2)
-    spectra /= np.sqrt(power + FLOOR * power.mean() + 1e-30)
-    return stft.synthesise(spectra[None], len(signal))[:, 0]
+    return stft.synthesise(whitened_cells(stft.analyse(signal[:, None])), len(signal))[:, 0]
+
+
+def whitened_cells(spectra: np.ndarray) -> np.ndarray:
+    """Each cell at about the same level, so that no loud moment or pitch rules a correlation."""
+    power = np.array([local_power(own, 2) for own in spectra])
+    return spectra / np.sqrt(power + FLOOR * power.mean(axis=(1, 2), keepdims=True) + 1e-30)
 
 
 def _cross_spectra(

@@ -34,10 +34,13 @@ def order_blocks(cues: Cues) -> np.ndarray:
     edges = _band_edges(bins, cues.bin_hertz)
     affinity, support = _envelope_affinity(cues, edges), _delay_support(cues, edges)
     order = np.tile(np.arange(sources), (len(edges) - 1, 1))
+    swaps, moved = {}, set(range(sources))
     for _ in range(MAX_ROUNDS):
-        swaps = [_best_swap(affinity, support, *pair) for pair in combinations(range(sources), 2)]
-        moved: set[int] = set()
-        for gain, start, stop, pair in sorted(swaps, reverse=True):
+        stale = [pair for pair in combinations(range(sources), 2) if moved.intersection(pair)]
+        found = parallel_map(lambda pair: _best_swap(affinity, support, *pair), stale)
+        swaps.update(zip(stale, found, strict=True))
+        moved = set()
+        for gain, start, stop, pair in sorted(swaps.values(), reverse=True):
             if gain > EVIDENCE and moved.isdisjoint(pair):
                 moved.update(pair)
                 for table in (order, support, affinity, affinity.transpose(2, 3, 0, 1)):

@@ -13,9 +13,10 @@ from bsscli.pipeline.screen.close_microphones import has_own_microphones
 from bsscli.pipeline.screen.roles import UNRELATED
 from bsscli.pipeline.screen.validity import Masked
 from bsscli.pipeline.segment import Segments
-from bsscli.pipeline.segment.counting import count_sources, sources_in_words
+from bsscli.pipeline.segment.counting import count_sources
 from bsscli.pipeline.segment.single_source_zones import find_zones
 from bsscli.recording import ArrayRecording
+from bsscli.text import counted
 
 PART_SECONDS = 4
 MOST_PARTS = 16  # of a long recording, beside those that were fitted on
@@ -142,7 +143,7 @@ def _advice(
         stems <= excerpt.channels and count.is_clearly_below(stems)
     ):
         return (
-            f"It sounds like {sources_in_words(count.sources)}, not {stems}. If so, "
+            f"It sounds like {counted(count.sources, 'source')}, not {stems}. If so, "
             f"{option('sources', count.sources)} or {option('sources', 'auto')} should do better."
         )
     return None

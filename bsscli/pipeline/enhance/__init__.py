@@ -12,8 +12,9 @@ from bsscli.dsp.processors import all_at
 from bsscli.dsp.spans import cut
 from bsscli.dsp.spool import Spool, Spooled
 from bsscli.dsp.views import Picked, Remembered, Subtracted, View, kept_if_short
-from bsscli.methods.leakage import return_leaks
-from bsscli.methods.post_filter import Tally, post_filter
+from bsscli.methods.post_filter import Tally
+from bsscli.methods.post_filter.bleed import suppress_bleed
+from bsscli.methods.post_filter.leaks import return_leaks
 from bsscli.options import Options
 from bsscli.pipeline.enhance.denoising import about_denoising, denoised
 from bsscli.pipeline.enhance.noise_tracking import Noise
@@ -112,7 +113,7 @@ def _twins(
         kept = estimate.separator.pieces[piece].separate(held, places).read(*ends)
         heard = np.array([held.read(*ends)[:, n] for n in microphones], np.float32).T
         del held
-        removed, tallies[span] = post_filter(heard, kept, sources, strength, mixture.sample_rate)
+        removed, tallies[span] = suppress_bleed(heard, kept, sources, strength, mixture.sample_rate)
         return removed
 
     removed = Spool(_in_blocks(estimate, tracks, bleed))

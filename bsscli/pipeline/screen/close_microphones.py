@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bsscli.dsp.coherence import correlations
+from bsscli.dsp.coherence import correlations, gcc_phat
 from bsscli.dsp.filters import peak_gain
 from bsscli.dsp.stft import Stft
 from bsscli.pipeline.scan.levels import Levels
@@ -83,13 +83,10 @@ def _gaps(first: np.ndarray, second: np.ndarray, bin_hertz: float) -> tuple[floa
     powers = np.square(abs(first)) + 1e-12, np.square(abs(second)) + 1e-12
     decibels, weights = 10 * np.log10(powers[0] / powers[1]), np.sqrt(powers[0] + powers[1])
     cross = second * first.conj() * (1 / weights)
-    lags = np.fft.fftfreq(4 * cross.shape[1], bin_hertz)
     levels, delays = [], []
     for sign in (1, -1):
         on_this_side = weights * (sign * decibels > 0)
         levels.append((on_this_side * decibels).sum() / (on_this_side.sum() + 1e-20))
-        total = cross.sum(axis=0, where=sign * decibels > FAVOURED)
-        correlation = abs(np.fft.ifft(total / (abs(total) + 1e-20), len(lags), norm="forward"))
-        is_clear = correlation.max() > CLEAR_PEAK * len(total)
-        delays.append(lags[correlation.argmax()] if is_clear else np.nan)
+        delay, height = gcc_phat(cross.sum(axis=0, where=sign * decibels > FAVOURED), bin_hertz)
+        delays.append(float(delay) if height > CLEAR_PEAK else np.nan)
     return levels[0] - levels[1], delays[0] - delays[1]

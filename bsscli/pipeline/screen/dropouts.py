@@ -18,6 +18,7 @@ SHORTFALL = 15  # makes a suspect
 NEXT_SHORTFALL = 4  # more than a real sound's, to be a suspect still
 MARGIN = 12  # more than a real sound's, to be a gap
 IMPOSSIBLE = 22  # no sound in the room differs so much between close microphones
+UNLIKELY = 45  # between any microphones; then an agreement that chance might give is not enough
 STEADY = 5  # dB by which the hiss of a mute varies
 FEWEST_FRAMES = 3
 HEARD, HEARD_CLEARLY = 0.02, 0.15  # agreements of a channel that is alive
@@ -95,6 +96,7 @@ def _muted_frames(
         if len(frames) < FEWEST_FRAMES:
             continue
         least, usual = np.quantile(shortfall[frames], [0.25, 0.5])
+        needed = HEARD_CLEARLY if usual > UNLIKELY else HEARD
         # Unless someone speaks right into one of them, which makes that one louder than usual.
         if (
             is_close
@@ -102,7 +104,7 @@ def _muted_frames(
             and np.median(levels.loudness[:, frames].max(axis=0)) < RAISED
         ):
             usual = np.inf
-        elif _evidence(levels, channel, run, is_short).agreement() > HEARD:
+        elif _evidence(levels, channel, run, is_short).agreement() > needed:
             real = least
             suspects.append(run)  # a mute may lie within
             continue

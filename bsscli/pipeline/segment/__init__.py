@@ -12,12 +12,13 @@ from bsscli.options import Options
 from bsscli.pipeline.scan.excerpt import Excerpt, choose_excerpt
 from bsscli.pipeline.screen import Screened
 from bsscli.pipeline.segment.change_points import Stretch, find_stretches
-from bsscli.pipeline.segment.counting import count_sources, sources_in_words
+from bsscli.pipeline.segment.counting import count_sources
 from bsscli.pipeline.segment.single_source_zones import find_zones
 from bsscli.pipeline.segment.spatial_features import SpatialFeatures, measure_features
 from bsscli.progress import OnProgress
 from bsscli.recipe import windows
 from bsscli.recording import Recording
+from bsscli.text import counted
 
 # The most that is held in memory at once: in seconds, in samples x channels, and in an
 # underdetermined fit, samples x sources.
@@ -68,7 +69,7 @@ def _count(mixture: Recording, options: Options, on_progress: OnProgress) -> tup
     if not options.count_sources:
         return options.sources or mixture.channels, []
     sources = count_sources(find_zones(mixture, on_progress=on_progress)).sources
-    notice = f"Counted {sources_in_words(sources)}."
+    notice = f"Counted {counted(sources, 'source')}."
     if sources > mixture.channels and options.method.preset == "paper":
         notice += f" {option('preset', 'paper')} separates only one for each microphone."
         sources = mixture.channels

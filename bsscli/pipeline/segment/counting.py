@@ -68,10 +68,6 @@ def count_sources(zones: Zones) -> Count:
     return Count(tuple(sorted((strength / measure for strength in strengths), reverse=True)))
 
 
-def sources_in_words(count: int) -> str:
-    return f"{count} source{'s' * (count != 1)}"
-
-
 def strongest_voices(zones: Zones, count: int) -> list[Voice]:
     voices = islice(find_voices(zones), count + SPARE_VOICES)
     return sorted(voices, key=lambda voice: -voice.strength)[:count]

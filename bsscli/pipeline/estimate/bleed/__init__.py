@@ -12,7 +12,7 @@ from bsscli.dsp.piecewise import Piecewise, Store
 from bsscli.dsp.processors import Place
 from bsscli.dsp.spans import spans_within, spans_without, widened
 from bsscli.dsp.views import View
-from bsscli.methods.post_filter import FilteredTrack
+from bsscli.methods.post_filter.bleed import FilteredTrack
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.following import follow, without_injected
 from bsscli.pipeline.estimate.bleed.own_sources import BleedFit, find_own_sources

@@ -8,7 +8,7 @@ import numpy as np
 from bsscli.dsp.coherence import correlations
 from bsscli.dsp.curves import GainCurves
 from bsscli.kernels.smoothing import smooth_bins
-from bsscli.methods.post_filter import FilteredTrack
+from bsscli.methods.post_filter.bleed import FilteredTrack
 from bsscli.pipeline.align.limits import SHORTEST_TRACK
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.injected import Injection, false_bleed

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bsscli.dsp.coherence import gcc_phat
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.kernels import matrices
 from bsscli.kernels.filtering import filter_spectra
@@ -52,10 +53,8 @@ class Paths:
         high = min(round(TRIP_HERTZ / bin_hertz), self.stft.bins)
         band = self.mixing[..., high // 20 : high]
         trips = band * band.swapaxes(0, 1)
-        size = abs(trips) + 1e-30
-        lags = np.fft.fftfreq(4 * band.shape[2], bin_hertz)
-        peaks = [abs(np.fft.ifft(row, len(lags))).argmax(axis=1) for row in trips / size]
-        return 20 * np.log10(np.median(size, axis=2)), lags[np.array(peaks)]
+        delays = np.array([gcc_phat(row, bin_hertz)[0] for row in trips])
+        return 20 * np.log10(np.median(abs(trips), axis=2) + 1e-30), delays
 
     @property
     def _identity(self) -> np.ndarray:

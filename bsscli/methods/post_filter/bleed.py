@@ -1,20 +1,15 @@
-"""The post-filter: a gentle gain against the others' sound that linear filters leave.
+"""The post-filter of a twin, against the others' sound.
 
-In each frame and band, let `P` be the filtered track's power, and `Q` that of the bleed that the
-filters took out. What they left is some share `c` of `Q`, learnt for each band from the frames in
-which only the others sound. The gain is Wiener's, once for the band and once for the whole frame:
+Let `Q` be the power of the bleed that the filters took out. What they left is some share `c` of
+that, learnt for each band from the frames in which only the others sound:
 
-    G = (1 - a c Q / P) (1 - b Σ c Q / Σ P) (1 - L)
+    R = a c Q,    presence = (1 - b Σ c Q / Σ P) (1 - L)
 
 `L` is how much `P` looks like `Q`, for when the filters miss by far more than usual: a head has
-turned, or the other of two people on one microphone speaks. The last two factors close evenly in
-all bands, so no lone peak is left to twitter. `G` never takes a band below the track's room tone,
-so pauses neither fall silent nor pump.
+turned, or the other of two people on one microphone speaks.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,11 +18,19 @@ from bsscli.dsp.stft import Stft
 from bsscli.kernels.banding import triangular_bands
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
+from bsscli.methods.post_filter import (
+    LOUDEST,
+    TINY,
+    TONE_MARGIN,
+    Filtered,
+    Tally,
+    suppression_gain,
+    with_decay,
+)
 
 WINDOW_SECONDS = 0.048
 NARROWEST_BAND = 45  # Hz
 BAND_WIDTH = 0.1  # of its frequency
-TINY = 1e-20
 
 BAND_STRENGTH, FRAME_STRENGTH = 0.7, 2.5  # `a` and `b`, at a strength of 1
 OTHERS_ALONE = 7  # Q over P, in a frame from which `c` is learnt
@@ -39,57 +42,11 @@ FAINT_AS_BLEED = (0.15, 0.3)  # Q over P
 OUTSHONE = (2, 3.5)  # another track's P over this one's; those who sing in unison stay below
 ALIKE_REACH = 6  # frames each way
 
-LOWEST_GAIN = 0.05
-QUIET_FRAMES = 0.05  # the share of all frames that gives the room tone
-TONE_MARGIN = 1.5  # the room tone's own ups and downs stay under this
-LOUDEST = 2  # times its untouched power, for any band in any frame
-
 OWN_ALONE = (1.5, 4.5)  # P over Q, over which the giving back sets in
 SURELY_REAL = 0.75  # the share of the others' power that passes their gains
-DECAY = 0.6  # in power, from one frame to the next
-DECAY_FRAMES = 12
 
 
-class Tally(NamedTuple):
-    """Energies in a track, as far as its cleaning can tell. Those of stretches add up."""
-
-    before: float = 0  # all but the track's own sound
-    after: float = 0  # what is left of that, and what was lost of the own sound
-    noise: float = 0  # the steady part of both
-    own: float = 0
-
-    @classmethod
-    def of(
-        cls,
-        removed: np.ndarray,
-        kept: np.ndarray,
-        own: np.ndarray,
-        noise: np.ndarray,
-        gain: np.ndarray,
-    ) -> "Tally":
-        """From the powers that filters `removed` and `kept`, and the `gain` on the latter."""
-        # Where the gain closes, what seemed to be own sound is mostly not.
-        after = gain**2 * (kept - own) + (1 - gain) ** 2 * np.sqrt(gain) * own
-        parts = removed + kept - own, after, np.minimum(noise, kept), own
-        return cls(*(float(part.sum()) for part in parts))
-
-    def plus(self, other: "Tally") -> "Tally":
-        return Tally(*np.add(self, other).tolist())
-
-    def then(self, later: "Tally") -> "Tally":
-        """Followed by a cleaning of other sound, which this one took for the track's own."""
-        before, after = self.before + later.before, self.after + later.after
-        return later._replace(
-            before=before - later.noise, after=max(after - later.noise, later.after)
-        )
-
-    @property
-    def decibels(self) -> float:
-        """By how much the track has less of what is not its own."""
-        return float(10 * np.log10((self.before + TINY) / (self.after + TINY)))
-
-
-def post_filter(
+def suppress_bleed(
     heard: np.ndarray, kept: np.ndarray, sources: Sequence[int], strength: float, sample_rate: int
 ) -> tuple[np.ndarray, list[Tally]]:
     """All that is to go from each microphone that is `heard`, of which the filters `kept` a part.
@@ -122,26 +79,23 @@ def post_filter(
     return removed, tallies
 
 
-class FilteredTrack:
+class FilteredTrack(Filtered):
     """One track, at its usual power of 1, and the bleed that the filters found in it."""
 
     def __init__(self, track: np.ndarray, bleed: np.ndarray, sample_rate: int) -> None:
         self._stft, self._bleed = Stft.of_about(WINDOW_SECONDS * sample_rate), bleed
-        self._bands = triangular_bands(self._stft.bins, sample_rate, NARROWEST_BAND, BAND_WIDTH)
-        self._spectra = [self._stft.analyse(x[:, None])[0] for x in (track, bleed)]
-        # Each is (frame, band). `P` and `Q` come last.
-        self.untouched, self.kept, self.removed = smoothed(self._bands.powers(*self._spectra))
+        bands = triangular_bands(self._stft.bins, sample_rate, NARROWEST_BAND, BAND_WIDTH)
+        heard, removed = (self._stft.analyse(x[:, None])[0] for x in (track, bleed))
+        super().__init__(heard, removed, bands)
 
     def gain(self, strength: float, others: Sequence["FilteredTrack"]) -> np.ndarray:
-        """`G`, (frame, band)."""
         left = strength * self._share_left() * self.removed
         in_frame = 1 - FRAME_STRENGTH * left.sum(axis=1) / self.kept.sum(axis=1)
-        in_frame = np.maximum(in_frame, 0) * np.maximum(1 - strength * self._likeness(others), 0)
-        gain = np.maximum(1 - BAND_STRENGTH * left / self.kept, 0) * in_frame[:, None]
-        gain = np.maximum(gain, np.sqrt(TONE_MARGIN * self._room_tone / self.kept))
-        # Filters that no longer fit add bleed of their own, and so do any at the edge of a gap.
-        ceiling = np.sqrt(LOUDEST * self.untouched / self.kept)
-        return np.minimum(gain.clip(LOWEST_GAIN, 1), ceiling)
+        presence = np.maximum(in_frame, 0) * (1 - strength * self._likeness(others))
+        tone = TONE_MARGIN * self.room_tone
+        return self.capped(
+            suppression_gain(self.kept, BAND_STRENGTH * left, presence[:, None], tone)
+        )
 
     def false_share(
         self, others: Sequence["FilteredTrack"], gains: Sequence[np.ndarray]
@@ -160,8 +114,7 @@ class FilteredTrack:
     def all_removed(self, gain: np.ndarray, false_share: np.ndarray) -> np.ndarray:
         """The samples to take out: the filters' bleed less its false share, and the gain's part."""
         # That part is (1 - G) (track - bleed).
-        gains = np.array([1 - gain, gain - 1 - gain * false_share])
-        spectrum = self._bands.mixed(self._spectra[0], self._spectra[1], gains)
+        spectrum = self.mixed(1 - gain, gain - 1 - gain * false_share)
         return self._bleed + self._stft.synthesise(spectrum[None], len(self._bleed))[:, 0]
 
     def fall(self, gain: np.ndarray | float = 1, *, skips_rises: bool = False) -> float:
@@ -172,13 +125,9 @@ class FilteredTrack:
         return float(np.average(decibels, weights=self.removed * ~has_risen[:, None] + TINY))
 
     def tally(self, gain: np.ndarray) -> Tally:
-        noise = self._room_tone
+        noise = self.room_tone
         own = np.maximum(self.kept - self._share_left() * self.removed - noise, 0)
         return Tally.of(self.removed, self.kept, own, noise, gain)
-
-    @cached_property
-    def _room_tone(self) -> np.ndarray:
-        return room_tone(self.kept, self.untouched)
 
     def _share_left(self) -> np.ndarray:
         """`c`, (band,)."""
@@ -199,27 +148,5 @@ class FilteredTrack:
         )
 
 
-def smoothed(powers: np.ndarray) -> np.ndarray:
-    """(..., frame, band), averaged with the frames on either side."""
-    padded = np.pad(powers.astype(float), ((0, 0), (1, 1), (0, 0)))
-    return (padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]) / 4 + TINY
-
-
-def room_tone(kept: np.ndarray, untouched: np.ndarray) -> np.ndarray:
-    """(band,): the mean of the quietest frames, apart from digital silence."""
-    is_live = untouched.max(axis=1) > 2 * TINY
-    frames = kept[is_live] if is_live.any() else kept
-    loudness = np.log(frames).mean(axis=1)
-    return frames[loudness <= np.quantile(loudness, QUIET_FRAMES)].mean(axis=0)
-
-
 def _ramp(values: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
     return np.interp(values, ends, (0, 1))
-
-
-def with_decay(power: np.ndarray) -> np.ndarray:
-    """(frame, band), falling no faster than a room's reverberation does."""
-    held = power.copy()
-    for age in range(1, DECAY_FRAMES):
-        np.maximum(held[age:], DECAY**age * power[:-age], out=held[age:])
-    return held

@@ -1,4 +1,4 @@
-"""Residual echo suppression: a gain against the echo that no filter could predict.
+"""The post-filter of a call: residual echo suppression.
 
 The power of what is left, `P`, is taken to be noise `N`, residual echo `R`, and in some frames the
 microphone's own sound. `R` is a learnt mix of three powers: the cancelled echo's, the playback's
@@ -12,11 +12,11 @@ import numpy as np
 from bsscli.dsp.curves import presence
 from bsscli.kernels.banding import triangular_bands
 from bsscli.methods.post_filter import (
-    LOUDEST,
     TONE_MARGIN,
+    Filtered,
     Tally,
-    room_tone,
     smoothed,
+    suppression_gain,
     with_decay,
 )
 
@@ -27,29 +27,26 @@ OUTLIER = 10  # times the model; a cell counts for no more, since it may be own 
 OWN_SOUND = 0.9  # the mean of log(1 + P / (N + R)), which is 0.7 where the model holds
 EVIDENCE, MOST_EVIDENCE = 4.0, 3.0  # nats for each unit of that, and in any one frame
 SWITCH = 1e-3  # the chance that own sound begins or ends in a frame
-LOWEST_GAIN = 0.03
+LOWEST_GAIN = 0.03  # lower than usual, since an echo can be far louder than the voice
 
 
-def suppress(
+def suppress_echo(
     heard: np.ndarray, echo: np.ndarray, played: np.ndarray, strength: float, sample_rate: int
 ) -> tuple[np.ndarray, Tally]:
     """All that is to go. Spectra are (frame, bin); `played` has the loudspeakers first."""
     bands = triangular_bands(heard.shape[1], sample_rate, NARROWEST_BAND, BAND_WIDTH)
-    untouched, left, cancelled = smoothed(bands.powers(heard, echo))
+    track = Filtered(heard, echo, bands)
     source = with_decay(np.sum([smoothed(bands.powers(x, x))[0] for x in played], axis=0))
     broad = np.broadcast_to(source.sum(axis=1, keepdims=True), source.shape)
-    noise = room_tone(left, untouched)
-    residual, is_own = _residual(left, noise, np.array([with_decay(cancelled), source, broad]))
+    left, noise = track.kept, track.room_tone
+    residual, is_own = _residual(left, noise, np.array([with_decay(track.removed), source, broad]))
 
-    wiener = np.maximum(1 - strength * residual / left, 0)
-    gain = wiener * np.maximum(1 - strength * (1 - is_own[:, None]), 0)
-    gain = np.maximum(gain, np.sqrt(TONE_MARGIN * noise / left)).clip(LOWEST_GAIN, 1)
+    presence = 1 - strength * (1 - is_own[:, None])
+    gain = suppression_gain(left, strength * residual, presence, TONE_MARGIN * noise, LOWEST_GAIN)
     # Far from any playback there is no echo, and a faint sound of its own is not to be lost.
-    gain = np.maximum(gain, 1 - residual / noise)
-    gain = np.minimum(gain, np.sqrt(LOUDEST * untouched / left))
+    gain = track.capped(np.maximum(gain, 1 - residual / noise))
     own = is_own[:, None] * np.maximum(left - noise - residual, 0)
-    removed = bands.mixed(heard, echo, np.array([1 - gain, gain]))
-    return removed, Tally.of(cancelled, left, own, noise, gain)
+    return track.mixed(1 - gain, gain), Tally.of(track.removed, left, own, noise, gain)
 
 
 def _residual(

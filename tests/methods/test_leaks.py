@@ -6,7 +6,7 @@ from scipy.signal import fftconvolve
 from separating import scene, sdr, separate
 from tables import NOISE, RATE, voices
 
-from bsscli.methods.leakage import _leaks, return_leaks
+from bsscli.methods.post_filter.leaks import _leaks, return_leaks
 
 VOICES = voices(2, 12, turn=1, overlap=0.4).T
 VOICES = VOICES + NOISE * np.random.default_rng(0).standard_normal(VOICES.shape)
@@ -24,7 +24,7 @@ def filtered(stems, strength=1):
     return stems - return_leaks(stems, 2, strength, RATE)
 
 
-@pytest.mark.parametrize("mixing", [[[-0.1, 0.1], [0, 0]], [[0, 0], [0.1, -0.1]]])
+@pytest.mark.parametrize("mixing", [[[-0.1, 0.1], [0.1, -0.1]], [[-0.05, 0.05], [0.1, -0.1]]])
 def test_a_leak_goes_back_to_its_own_stem(mixing):
     stems = leaking(mixing)
     np.testing.assert_allclose(filtered(stems).sum(axis=1), stems.sum(axis=1), atol=1e-6)
@@ -35,7 +35,7 @@ def test_among_three_stems_the_third_gets_none_of_it():
     three = voices(3, 18, turn=1).T + NOISE * np.random.default_rng(0).standard_normal(
         (18 * RATE, 3)
     )
-    stems = leaking([[-0.1, 0.1, 0], [0, 0, 0], [0, 0, 0]], three)
+    stems = leaking([[-0.1, 0.1, 0], [0.1, -0.1, 0], [0, 0, 0]], three)
     first, second, third = return_leaks(stems, 3, 1, RATE).std(axis=0)
     assert third < first / 10
     assert first == pytest.approx(second, rel=0.1)
@@ -43,6 +43,12 @@ def test_among_three_stems_the_third_gets_none_of_it():
 
 def test_clean_stems_stay_clean():
     assert sdr(filtered(VOICES), VOICES) > 40
+
+
+def test_a_source_that_never_pauses_does_not_pass_for_a_leak():
+    hiss = VOICES[:, 0].std() * np.random.default_rng(2).standard_normal(len(VOICES))
+    clean = np.column_stack([VOICES[:, 0], hiss])
+    assert sdr(filtered(clean), clean) > 30
 
 
 def test_more_strength_moves_more_and_none_moves_nothing():
