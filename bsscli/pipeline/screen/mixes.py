@@ -27,8 +27,6 @@ CHANGING_GAIN = 1.7  # error in log level over error in phase; for a microphone 
 STEADIEST_BINS = 0.25  # the share of bins whose level error counts
 SUSPECT = 3  # times the least error, within which a channel may be the one that was made
 NEAR_TIE = 0.98
-UNREST_LAGS = (2, 8, 32)  # frames
-AS_GOOD = 1.5  # errors within this factor do not tell two explanations apart
 FILTER_DEPTH = 25  # dB by which a band-limited channel falls, against every other channel
 
 MOST_SAMPLES = 2**15
@@ -130,32 +128,20 @@ def outermost_first(samples: np.ndarray, sample_rate: int) -> list[int]:
     return np.argsort(in_step, kind="stable").tolist()
 
 
-def _most_central(spectra: np.ndarray, suspects: list[int], among: list[int]) -> int:
-    """By magnitude, since processing may add a delay. A near tie goes to the one most in step."""
-    agreement = spatial_covariance(unit_phasors(spectra[..., among]).T)
+def _culprit(spectra: np.ndarray, errors: dict[int, float]) -> int:
+    """If a channel follows from others, one of those may follow from it. Which was made?
+
+    The most central one: by magnitude, since processing may add a delay. A near tie goes to the
+    one most in step.
+    """
+    suspects = [c for c, error in errors.items() if error <= SUSPECT * min(errors.values())]
+    agreement = spatial_covariance(unit_phasors(spectra[..., list(errors)]).T)
     in_any_phase, in_step = (
-        dict(zip(among, part.sum(axis=(1, 2)), strict=True))
+        dict(zip(errors, part.sum(axis=(1, 2)), strict=True))
         for part in (abs(agreement), agreement.real)
     )
     least = NEAR_TIE * max(in_any_phase[channel] for channel in suspects)
     return max((c for c in suspects if in_any_phase[c] >= least), key=lambda c: in_step[c])
-
-
-def _culprit(spectra: np.ndarray, errors: dict[int, float]) -> int:
-    """If a channel follows from others, one of those may follow from it. Which was made?"""
-    suspects = [c for c, error in errors.items() if error <= SUSPECT * min(errors.values())]
-    culprit = _most_central(spectra, suspects, list(errors))
-    for twin in set(suspects) - {culprit}:
-        if _imitate(spectra, culprit, [twin]).phase_error <= AS_GOOD * errors[culprit]:
-            # Twins have the same phase. The plain one rises and falls more as the rest do.
-            levels = np.log(abs(spectra) + 1e-30).mean(axis=0)  # (frame, channel)
-            rest = [c for c in errors if c not in (culprit, twin)]
-            levels -= levels[:, rest].mean(axis=1, keepdims=True)
-            unrest = np.sum(
-                [abs(levels[n:] - levels[:-n]).mean(axis=0) for n in UNREST_LAGS], axis=0
-            )
-            return max(culprit, twin, key=lambda channel: unrest[channel])
-    return culprit
 
 
 def _imitate(spectra: np.ndarray, channel: int, among: Collection[int]) -> Imitation:

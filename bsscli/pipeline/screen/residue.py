@@ -28,21 +28,7 @@ def differ_by_sound(first: np.ndarray, second: np.ndarray, stft: Stft) -> bool:
     # Coincident ones differ in level. So do coded copies, but seldom in a moment's loudest band.
     off_level = plausible & (coherence.real**2 > 0.9)
     loudest = audible & (power > 0.3 * power.max(axis=1, keepdims=True))
-    return bool(
-        out_of_phase[audible].mean() > 0.02
-        or off_level[loudest].mean() > 0.09
-        or _comes_in_bursts(power, residue, coherence)
-    )
-
-
-def _comes_in_bursts(power: np.ndarray, residue: np.ndarray, coherence: np.ndarray) -> bool:
-    """Rounding and coding noise are there whenever the sound is. A brief second source is not."""
-    noise = (residue * (1 - abs(coherence) ** 2)).sum(axis=1)
-    power, residue = power.sum(axis=1), residue.sum(axis=1)  # (moment,)
-    sounding = power > 0.1 * power.mean()
-    steady, following = np.median(noise[sounding]), np.median(noise[sounding] / power[sounding])
-    bursts = residue > 30 * (steady + following * power) + 0.01 * power + 1e-5 * power.mean()
-    return bool(bursts.sum() > 2)
+    return bool(out_of_phase[audible].mean() > 0.02 or off_level[loudest].mean() > 0.09)
 
 
 def _tiles(values: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ class _Finder:
 
     def parts(self) -> list[_Part]:
         end = len(self.features)
-        edges = self._pruned([0, *self._cuts(range(end)), end])
+        edges = [0, *self._cuts(range(end)), end]
         jumps, gradual = [], []
         places = list(zip(edges, edges[1:], edges[2:], strict=False))
         kinds = parallel_stream(lambda place: self._kind(*place), places, at_once=2)
@@ -117,14 +117,6 @@ class _Finder:
                 half for c, cut in halved for half in (range(c.start, cut), range(cut, c.stop))
             ]
         return sorted(cuts)
-
-    def _pruned(self, edges: list[int]) -> list[int]:
-        """Early cuts were chosen among many changes. Choose each again between its neighbours."""
-        kept = [0]
-        for after in edges[2:]:
-            if (cut := self._best_cut(kept[-1], after)) is not None:
-                kept.append(cut)
-        return [*kept, edges[-1]]
 
     def _best_cut(self, start: int, stop: int) -> int | None:
         """Where a step explains most. None if the cells are still, or too few to cut."""
@@ -164,9 +156,8 @@ class _Finder:
             min(cut + reach, after - self.shortest),
         )
         cells = range(first, last)
-        regret = self._residual_of(before, cut).distances(cells) - self._residual_of(
-            cut, after
-        ).distances(cells)
+        earlier, later = self._residual_of(before, cut), self._residual_of(cut, after)
+        regret = earlier.distances(cells) - later.distances(cells)
         return first + int(np.cumsum([0, *regret]).argmin())
 
     def _is_abrupt(self, before: int, cut: int, after: int) -> bool:

@@ -121,6 +121,16 @@ def test_stems_that_rise_and_fall_together_coincide():
     assert in_turns.coincidence < 0 < COINCIDENCE < together.coincidence
 
 
+def test_slight_crosstalk_is_a_failure_only_if_the_stems_coincide_too():
+    noises = np.random.default_rng(0).standard_normal((6 * RATE, 2))
+    swells = np.exp(2 * np.sin(np.arange(len(noises))[:, None] / RATE * 5))
+    for gains, found in ((swells, True), (1, False)):
+        stems = leaking(noises * gains, 25)
+        parts = [Part.of(stems, stems.sum(axis=1, keepdims=True), 0, RATE)]
+        assert overall_crosstalk(parts) < HIGH
+        assert bool(find_symptom(parts)) == found
+
+
 @pytest.mark.parametrize(("hertz", "found"), [(0, None), (70, None), (500, "500 Hz")])
 def test_a_swap_of_the_low_band_is_seen_if_it_misplaces_much(hertz, found):
     spectra, cut = np.fft.rfft(SOURCES, axis=0), hertz * len(SOURCES) // RATE

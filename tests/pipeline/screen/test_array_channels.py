@@ -39,7 +39,7 @@ def hiss(signal):
     return np.random.default_rng(1).normal(0, 0.15, len(signal))
 
 
-MISFITS = {
+DERIVED = {
     "plain mix": (lambda x: x.mean(axis=1), "is a mix"),
     "compressed mix": (lambda x: compressed(x.mean(axis=1)), "is a processed"),
     "compressed stereo mix": (lambda x: compressed(x[:, :2] @ [[3, 1], [1, 3]]), "is a processed"),
@@ -66,10 +66,10 @@ def test_the_middle_microphone_of_an_array_with_no_echo_is_no_mix(spacing, seed)
     assert find_processed(mixture / mixture.std(), RATE) == []
 
 
-@pytest.mark.parametrize("kind", MISFITS)
+@pytest.mark.parametrize("kind", DERIVED)
 @pytest.mark.parametrize("microphones", [2, 3])
-def test_a_misfit_is_left_out_and_is_not_the_reference(kind, microphones):
-    make, fault = MISFITS[kind]
+def test_a_derived_channel_is_left_out_and_is_not_the_reference(kind, microphones):
+    make, fault = DERIVED[kind]
     mixture = np.column_stack([make(room(microphones)), room(microphones)])
     first = mixture.shape[1] - microphones
     found = examine(mixture)

@@ -2,6 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import tables
 from scenes import Scene, babble
 from scipy.signal import butter, sosfilt
 from separating import RATE, assert_close, examine, scene, sdr, separate
@@ -70,7 +71,7 @@ def own_microphones(second_talker):
 
 @pytest.mark.parametrize("kind", MISHAPS)
 @pytest.mark.parametrize(("microphones", "channel", "rate"), [(2, 0, RATE), (3, 2, 48000)])
-def test_a_lapse_is_named_and_silenced_on_all_channels(kind, microphones, channel, rate):
+def test_a_fault_is_named_and_silenced_on_all_channels(kind, microphones, channel, rate):
     mixture, part = spoilt(array(microphones, rate).mixture, kind, channel, rate=rate)
     found = examine(mixture, rate)
     [notice] = found.notices
@@ -157,7 +158,7 @@ def test_a_gap_leaves_no_click():
     assert abs(high[2 * RATE : 5 * RATE]).max() < 3e-3 * abs(stems).max()
 
 
-def test_blocks_do_not_matter_and_a_long_recordings_excerpt_avoids_lapses(monkeypatch):
+def test_blocks_do_not_matter_and_a_long_recordings_excerpt_avoids_faults(monkeypatch):
     monkeypatch.setattr(windows, "LONGEST_EXCERPT", 12)
     mixture, gap = spoilt(np.tile(array().mixture, (5, 1)), "dropout", 1, start=11)
     mixture, bump = spoilt(mixture, "knock", 0, start=27)
@@ -182,7 +183,7 @@ def test_a_channel_that_is_mostly_gone_is_left_out():
 
 
 @pytest.mark.parametrize(("seconds", "gain"), [(0.6, 1), (2, 3), (4, 0.3)])
-def test_a_brief_talker_close_to_one_microphone_is_no_lapse(seconds, gain):
+def test_a_brief_talker_close_to_one_microphone_is_no_fault(seconds, gain):
     turn = gain * (abs(np.arange(SECONDS * RATE) / RATE - 4) < seconds / 2)
     assert examine(own_microphones(turn)).notices == []
 
@@ -207,3 +208,15 @@ def test_validity_rises_as_a_raised_cosine_on_both_sides():
     rise = (1 - np.cos(np.pi * np.arange(1, 21) / 20)) / 2  # 20 ms
     expected = np.r_[np.ones(10), rise[::-1], np.zeros(5), rise, np.ones(10)]
     np.testing.assert_allclose(validity([range(130, 135)], range(100, 165), 1000), expected)
+
+
+def test_drum_hits_too_short_to_prove_themselves_singly_are_no_bursts():
+    rng, time = np.random.default_rng(0), np.arange(tables.RATE // 2) / tables.RATE
+    tracks = tables.record(tables.voices(2, 20))[0]
+    room = rng.standard_normal(len(time)) * np.exp(-time / 0.15)
+    for start in np.arange(1, 19, 2) * tables.RATE + tables.RATE // 3:
+        hit = 3 * rng.standard_normal(len(time)) * np.exp(-time / 0.01)
+        spill = 0.003 * np.convolve(hit, room / np.linalg.norm(room))
+        tracks[start:][: len(hit), 0] += hit
+        tracks[start:][: len(spill), 1] += spill
+    assert not [each for each in examine(tracks, tables.RATE).notices if "bump" in each]

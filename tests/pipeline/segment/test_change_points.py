@@ -5,7 +5,7 @@ import pytest
 from movement import RATE, jumping, talk, walking
 
 from bsscli.pipeline.segment import spatial_features
-from bsscli.pipeline.segment.change_points import Stretch, find_stretches
+from bsscli.pipeline.segment.change_points import Stretch, _Finder, find_stretches
 from bsscli.progress import ignore_progress
 from bsscli.recording import ArrayRecording
 
@@ -46,6 +46,25 @@ def test_a_turned_gain_is_a_jump_despite_digital_silence():
     mixture[18 * RATE :, 1] *= 1.8
     mixture[5 * RATE : 11 * RATE] = 0
     assert starts_of(stretches_of(mixture)) == pytest.approx([0, 18], abs=0.6)
+
+
+def test_a_jump_is_told_from_a_glide_also_where_a_cut_mends_only_most_of_it():
+    rng = np.random.default_rng(3)
+    moments = np.cumsum(rng.integers(12, 50, 5)).tolist()
+    places = rng.uniform([-0.9, 0.1], [-0.2, 0.9], (6, 2)).round(2)
+    mixture = jumping(talk(132, seed=3), places, moments, microphones=3).mixture
+    jumps = [each.span.start / RATE for each in stretches_of(mixture) if each.jumps]
+    assert jumps[-3:] == pytest.approx(moments[-3:], abs=0.6)
+
+
+@pytest.mark.parametrize("error", [-2, 2])
+def test_a_rough_cut_moves_to_the_jump(error):
+    mixture = jumping(talk(40), [HERE, THERE], [21]).mixture
+    features = spatial_features.measure_features(
+        ArrayRecording(20 * mixture, RATE), ignore_progress
+    )
+    cut = int(np.argmin(abs(features.starts - 21 * RATE)))
+    assert _Finder(features, 2, 7)._sharpened(0, cut + error, len(features)) == cut
 
 
 def test_long_recordings_get_longer_cells(monkeypatch):
