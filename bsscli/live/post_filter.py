@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from bsscli.dsp.stft import quick_size
-from bsscli.kernels.banding import triangular_weights
+from bsscli.kernels.banding import Bands, triangular_weights
 from bsscli.live.learner import Spill
 from bsscli.live.setup import Setup
 from bsscli.methods.post_filter import LOUDEST, suppression_gain
@@ -41,6 +41,9 @@ OWN_SOUND = 0.9  # the bands' mean of log(1 + power over expected), where both a
 EVIDENCE, SWITCHES = 300, 0.1  # a second: nepers of odds for each one of that; and changes
 
 
+Shares = tuple[np.ndarray, np.ndarray]
+
+
 class BandSpill(NamedTuple):
     weights: np.ndarray  # (band, 2 x track, age x source): the whole spill, then its unsure part
     ages: np.ndarray  # in hops
@@ -60,10 +63,10 @@ class PostFilter:
         ending = np.r_[1 - fall**2, np.ones(hop - overlap), fall**2]  # both windows together
         self._ending = (ending / self._window[-len(ending) :]).astype(np.float32)
         bands = triangular_weights(size // 2 + 1, sample_rate, NARROWEST_BAND, BAND_WIDTH)
-        self._bands = bands.astype(np.float32)
+        self._bands, self._means = Bands(bands), bands / bands.sum(axis=1, keepdims=True)
         self._frames = np.zeros((2, tracks, size), np.float32)
         self._tail = np.zeros((tracks, overlap), np.float32)
-        shape, seconds = (tracks, len(self._bands)), hop / sample_rate
+        shape, seconds = (tracks, len(bands)), hop / sample_rate
         self._own = np.zeros((round(LONGEST_SPILL / seconds) + 1, *shape), np.float32)  # a ring
         self._newest = 0
         self._gain = Gain(shape, seconds, setup.strength)
@@ -71,11 +74,11 @@ class PostFilter:
 
     def in_bands(self, spill: Spill) -> BandSpill:
         both = np.concatenate([spill.whole, spill.unsure])
-        hertz = np.linspace(0, self._rate / 2, self._bands.shape[1])
+        hertz = np.linspace(0, self._rate / 2, self._means.shape[1])
         nearest = (hertz / spill.top * (both.shape[3] - 1)).round().astype(int)
         # Above the learner's band its top octave stands in.
         both = np.concatenate([both, both[..., both.shape[3] // 2 :].mean(3, keepdims=True)], 3)
-        means = self._bands / self._bands.sum(axis=1, keepdims=True)
+        means = self._means.astype(np.float32)
         weights = (both[..., nearest.clip(max=both.shape[3] - 1)] @ means.T).transpose(3, 0, 2, 1)
         ages = np.round(np.arange(both.shape[2]) * spill.hop * self._rate / self._hop)
         return BandSpill(weights.reshape(*weights.shape[:2], -1), ages.astype(int))
@@ -86,18 +89,18 @@ class PostFilter:
         frames[..., :-hop] = frames[..., hop:]
         frames[0, :, -hop:], frames[1, :, -hop:] = heard, bleed
         whole, removed = fft.rfft(frames * self._window)
-        spectra = np.array([whole, whole - removed, removed])
-        powers = (abs(spectra) ** 2) @ self._bands.T
+        powers = self._bands.powers(whole, removed)
         self._newest = (self._newest + 1) % len(self._own)
         _, kept, bled = powers.sum(axis=2, keepdims=True)
         self._own[self._newest] = powers[1] * (kept > bled)
         causes = np.zeros((2, *powers.shape[1:]))
         if self.spill:
             past = self._own.take(self._newest - self.spill.ages, axis=0, mode="wrap")
-            sums = self.spill.weights @ past.reshape(-1, len(self._bands)).T[..., None]
+            sums = self.spill.weights @ past.reshape(-1, powers.shape[2]).T[..., None]
             causes = sums[..., 0].T.reshape(causes.shape)
-        lost, returned = self._gain.next(powers, *causes).astype(np.float32) @ self._bands
-        rest = fft.irfft(lost * spectra[1] - returned * spectra[2])[:, -len(self._ending) :]
+        lost, returned = self._gain.next(powers, *causes)
+        spectra = self._bands.mixed(whole, removed, np.array([lost, -lost - returned]))
+        rest = fft.irfft(spectra)[:, -len(self._ending) :]
         rest *= self._ending
         rest[:, : self._tail.shape[1]] += self._tail
         self._tail = rest[:, hop:]
@@ -114,7 +117,7 @@ class Gain:
         self._share, self._last = np.full(shape, FIRST_SHARE), np.ones(shape)
         self._is_own = np.full((shape[0], 1), 0.5)  # a probability
 
-    def next(self, powers: np.ndarray, whole: np.ndarray, unsure: np.ndarray) -> np.ndarray:
+    def next(self, powers: np.ndarray, whole: np.ndarray, unsure: np.ndarray) -> Shares:
         """The share of the filtered track to take out, and that of the bleed to give back."""
         seconds, strength = self._seconds, self._strength
         self._powers += (1 - np.exp(-seconds / SMOOTHING)) * (powers - self._powers)
@@ -135,7 +138,7 @@ class Gain:
         self._last = gain = np.maximum(gain, self._last * np.exp(-seconds / CLOSING))
         # Where the linear filter makes the track louder, as at a burst, it is undone.
         returned = (kept / (LOUDEST * untouched) - 1).clip(0, 1)
-        return np.array([1 - gain, gain * returned])
+        return 1 - gain, gain * returned
 
     def _noise(self, power: np.ndarray) -> np.ndarray:
         """By minimum statistics (Martin 2001)."""

@@ -7,7 +7,9 @@ from functools import cache
 import numpy as np
 
 from bsscli.kernels.threads import limit_threads
+from bsscli.live.convolver import Convolver, partitioned
 from bsscli.live.learner import Learner
+from bsscli.live.post_filter import PostFilter
 from bsscli.live.setup import Setup
 
 RATE, SECONDS, TURN = 8000, 8, 0.4
@@ -15,6 +17,13 @@ LAG, BLEED = 20, 0.3  # samples from each microphone to the next; and the gain
 
 
 def rehearse(new_learner: Callable[[Setup], Learner], setup: Setup) -> None:
+    silence = np.zeros((setup.channels, setup.hop))
+    convolver = Convolver(setup.channels, setup.outputs, setup.hop, setup.hop, setup.sample_rate)
+    convolver.fade_to(partitioned(np.zeros((setup.outputs, *silence.shape)), setup.hop))
+    convolver.process(silence)
+    if setup.debleeds:
+        PostFilter(setup).process(silence, silence)
+
     channels = min(setup.channels, 2 if setup.debleeds else 5)  # more use no other kernels
     outputs = min(setup.outputs, channels - (setup.outputs < setup.channels))
     _rehearse(

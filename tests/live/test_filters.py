@@ -9,15 +9,20 @@ from bsscli.live.convolver import Convolver, partitioned
 from bsscli.live.devices import slipped
 
 
-def test_partitioned_convolution_is_convolution():
+@pytest.mark.parametrize(("hop", "length"), [(8, 50), (8, 200), (12, 230), (3, 100)])
+def test_partitioned_convolution_is_convolution(hop, length):
     rng = np.random.default_rng(0)
-    taps, heard = rng.standard_normal((3, 2, 50)), rng.standard_normal((2, 240))
-    convolver = Convolver(2, 3, 8, 50, sample_rate=800)
-    convolver.fade_to(partitioned(taps, 8))
-    result = np.hstack([convolver.process(hop) for hop in np.split(heard, 30, axis=1)])
-    exact = [sum(lfilter(own, 1, x) for own, x in zip(row, heard, strict=True)) for row in taps]
-    fade = np.sin(np.linspace(0, np.pi / 2, 24)) ** 2
-    assert np.allclose(result, exact * np.r_[fade, np.ones(216)], atol=1e-4)
+    both, heard = rng.standard_normal((2, 3, 2, length)), rng.standard_normal((2, 720))
+    convolver, result = Convolver(2, 3, hop, length, sample_rate=800), []
+    for taps, half in zip(both, np.split(heard, 2, axis=1), strict=True):
+        convolver.fade_to(partitioned(taps, hop))
+        result += [convolver.process(part) for part in np.split(half, 360 // hop, axis=1)]
+    first, second = (
+        np.array([sum(map(lfilter, row, [1, 1], heard)) for row in taps]) for taps in both
+    )
+    fade = np.r_[np.sin(np.linspace(0, np.pi / 2, 24)) ** 2, np.ones(696)]
+    exact = fade * first + np.r_[np.zeros(360), fade[:360]] * (second - first)
+    assert np.allclose(np.hstack(result), exact, atol=2e-4)
 
 
 def test_the_causal_filter_is_that_of_least_squares():
