@@ -203,3 +203,18 @@ def test_the_least_quota_caps_the_cores_unless_the_user_gives_a_number(monkeypat
         assert available_threads() == 2
     monkeypatch.setenv("OMP_NUM_THREADS", "5")
     assert available_threads() == 5
+
+
+@two_cores
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="only Linux lets it choose")
+def test_a_worker_keeps_off_one_core_and_the_caller_keeps_them_all():
+    cores, both = os.sched_getaffinity(0), threading.Barrier(2, timeout=30)
+
+    def allowed(_):
+        both.wait()
+        return os.sched_getaffinity(0)
+
+    with limit_threads(2), worker_threads():
+        callers, workers = parallel_map(allowed, range(2))
+    assert callers == cores == os.sched_getaffinity(0)
+    assert workers < cores and len(workers) == len(cores) - 1

@@ -63,3 +63,22 @@ def test_spare_microphones_end_where_overiva_does(update):
     _, theirs = auxiva(frames_first, n_src=2, n_iter=5, W0=start, return_filters=True)
     engine.rows[:] = theirs.transpose(1, 2, 0)
     assert mismatch_db(ours, stems_of(engine, spectra)) < -50
+
+
+@pytest.mark.parametrize("sources", [2, 3, 4])
+@pytest.mark.parametrize("update", ["ip", "ip2"])
+@pytest.mark.parametrize("algo", ["auxiva", "ilrma"])
+def test_the_fused_iteration_equals_its_separate_steps(algo, update, sources, monkeypatch):
+    spectra = small_spectra(sources)
+
+    def run(without):
+        engine = cold_engine(spectra)
+        models = models_for(engine, algo)
+        with monkeypatch.context() as patch:
+            patch.setattr(f"bsscli.methods.engine.{without}", 0)
+            costs = [engine.iterate(models, update_rule(update)) for _ in range(4)]
+        return costs, stems_of(engine, spectra)
+
+    (costs, stems), (slow_costs, slow_stems) = run("weighted_covariances"), run("FEW")
+    assert costs == pytest.approx(slow_costs, rel=1e-4, abs=1e-4)
+    assert mismatch_db(stems, slow_stems) < -60
