@@ -32,6 +32,8 @@ def rows(earlier: Path | None, repeats: int) -> Iterator[list[object]]:
                     *(*BSSCLI, *arguments, "-o", folder / f"{arguments[0]} {n}"),
                     folder=version,
                     NUMBA_CACHE_DIR=str(folder / f"cache {n}"),
+                    # An installed package has its bytecode, so both checkouts get theirs.
+                    PYTHONDONTWRITEBYTECODE="",
                 )
                 for n, version in enumerate(versions)
             }
