@@ -1,5 +1,5 @@
 """Live mode, in two parts as an echo canceller is.
 
 The filter (`convolver`, `post_filter`) is short work for every block. A learner (`path_tracking`,
-`demixing`) studies the recent past, and its causal filters are faded in. `stream` joins them.
+`array_learner`) studies the recent past, and its causal filters are faded in. `stream` joins them.
 """

@@ -191,6 +191,6 @@ def usable(samples: np.ndarray) -> np.ndarray:
 def _new_learner(setup: Setup) -> Learner:
     if setup.debleeds:
         return PathTracker(setup.channels, setup.sample_rate)
-    from bsscli.live.demixing import Demixer  # the whole pipeline is slow to import
+    from bsscli.live.array_learner import ArrayLearner  # the whole pipeline is slow to import
 
-    return Demixer(setup.channels, setup.outputs, setup.sample_rate)
+    return ArrayLearner(setup.channels, setup.outputs, setup.sample_rate)

@@ -97,7 +97,7 @@ class Engine:
 
     def _has_power(self, sees_bins: bool) -> bool:
         kind, demixing = self._demixed or (None, None)
-        return kind == sees_bins and bool((demixing == self.demixing).all())
+        return kind == sees_bins and bool(np.all(demixing == self.demixing))
 
     def _scale(self, gains: Sequence[float] | np.ndarray) -> list[float]:
         self.rows.view(float)[:] *= np.sqrt(gains)[:, None, None]

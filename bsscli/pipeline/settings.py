@@ -8,7 +8,7 @@ from bsscli.pipeline.segment import Segments
 
 
 def resolved_settings(screened: Screened, segments: Segments, estimate: Estimate) -> dict[str, Any]:
-    roles, aligned, stages = screened.roles, screened.roles.aligned, estimate.stages
+    roles, aligned, stages = screened.roles, screened.aligned, estimate.stages
     options, method, rate = aligned.options, aligned.options.method, screened.mixture.sample_rate
     numbers = [channel + options.count_from for channel in aligned.channels]
     settings = {

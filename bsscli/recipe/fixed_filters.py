@@ -15,7 +15,7 @@ from bsscli.methods.permutation.fundamental import order_low_bins
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.bands import find_bands
 from bsscli.recipe.method import Method
-from bsscli.recipe.multiresolution import LowBand, refine_on_short_frames
+from bsscli.recipe.multiresolution import LowSpectra, refine_on_short_frames
 from bsscli.recipe.presets import plan_stages
 from bsscli.recipe.stages import Stage, StageReport, run_stage
 from bsscli.recipe.subspace_penalty import principal_rows, shared_out
@@ -77,7 +77,7 @@ def _climb(
         has_pitch = rung[-1].reorder and stft.window >= PITCH_WINDOW * sample_rate
         is_refined = rung[-1].on_short_frames and not rung[-1].penalised
         needs_low = sources > 1 and (has_pitch or is_refined)
-        low = LowBand.of(spectra, stft, sample_rate) if needs_low else None
+        low = LowSpectra.of(spectra, stft, sample_rate) if needs_low else None
         del spectra
         if rows is None and rung[0].penalised:
             engine = Engine(engine.mixture, principal_rows(engine.mixture, sources))
@@ -95,7 +95,7 @@ def _climb(
     return engine, tuple(reports)
 
 
-def _order_low_bins(engine: Engine, low: LowBand, ref_mic: int) -> None:
+def _order_low_bins(engine: Engine, low: LowSpectra, ref_mic: int) -> None:
     rows = with_bins(anchored_rows(engine, np.full(engine.sources, ref_mic)), low.stft.bins)
     heard = filter_spectra(rows, low.spectra)
     order = order_low_bins(heard, low.stft, low.rate / low.stft.fft_size)[: engine.mixture.bins]

@@ -26,10 +26,10 @@ ITERATIONS = 7
 NEAR_BINS, FLOOR, COMPRESSION = 2, 5e-4, 0.9  # of the variance, as in `LocalPower`
 LONGEST_LAG = 0.5  # seconds, at which a step's taps have faded out
 LOADING, LOADING_HERTZ = 0.3, 30  # of the usual power so far each way, under a bin's own
-MOMENTUM, CAUTION = 0.5, 0.8
+MOMENTUM, CAUTION = 0.5, 0.8  # shares of the last step, and of the line search's distance
 
 
-class LowBand(NamedTuple):
+class LowSpectra(NamedTuple):
     """The low bins of some spectra, which are the spectra of the sound at a lower rate."""
 
     spectra: np.ndarray
@@ -37,7 +37,7 @@ class LowBand(NamedTuple):
     rate: float
 
     @classmethod
-    def of(cls, spectra: np.ndarray, stft: Stft, sample_rate: int) -> "LowBand":
+    def of(cls, spectra: np.ndarray, stft: Stft, sample_rate: int) -> "LowSpectra":
         sizes = np.array([stft.window, stft.hop, stft.fft_size])
         factors = range(1, max(sample_rate // LOW_RATE, 1) + 1)
         factor = max(n for n in factors if n == 1 or not (sizes % (2 * n)).any())
@@ -46,7 +46,7 @@ class LowBand(NamedTuple):
         return cls(spectra[..., : low.bins].copy(), low, sample_rate / factor)
 
 
-def refine_on_short_frames(engine: Engine, low: LowBand, ref_mic: int) -> None:
+def refine_on_short_frames(engine: Engine, low: LowSpectra, ref_mic: int) -> None:
     """Spare microphones take part through what the sources leave unexplained in them."""
     engine.rows[:] = rows = anchored_rows(engine, choose_anchors(engine, ref_mic))
     if spare := len(engine.demixing) - engine.sources:

@@ -26,7 +26,7 @@ USUAL_VALUES, MOST_VALUES = 3 * 2**20, 6 * 2**20
 PAPER_WINDOW = 0.032
 # Each rung, and the seconds of recording per unknown from which it pays.
 RUNGS = {0.125: 0, 0.25: 0, 0.5: 0.75, 1.0: 1.5, 2.0: 4}
-SHORTEST_TOP = 0.25
+SHORTEST_TOP = 0.25  # a recording that is too short for this rung is refused
 MIN_STEP = 1.4  # between one rung and the next
 
 

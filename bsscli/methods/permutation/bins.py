@@ -11,7 +11,7 @@ from bsscli.methods.permutation.cues import Cues, unit
 
 PASSES = 2
 REACHES_HERTZ = (30, 250)  # neighbourhoods as wide as a partial, and as a formant
-WHOLE_SPECTRUM_WEIGHT = 0.5
+WHOLE_SPECTRUM_WEIGHT = 0.5  # of all bins' envelope, beside each neighbourhood's
 # A change must beat chance: the correlation of unrelated envelopes is near 1 / sqrt(frames).
 EVIDENCE = 1.0
 MOST_ENUMERATED = 4  # sources; past this, N! orders cost more than an assignment solver

@@ -34,7 +34,8 @@ def order_blocks(cues: Cues) -> np.ndarray:
     edges = _band_edges(bins, cues.bin_hertz)
     affinity, support = _envelope_affinity(cues, edges), _delay_support(cues, edges)
     order = np.tile(np.arange(sources), (len(edges) - 1, 1))
-    swaps, moved = {}, set(range(sources))
+    swaps: dict[tuple[int, int], tuple[float, int, int, list[int]]] = {}
+    moved = set(range(sources))
     for _ in range(MAX_ROUNDS):
         stale = [pair for pair in combinations(range(sources), 2) if moved.intersection(pair)]
         found = parallel_map(lambda pair: _best_swap(affinity, support, *pair), stale)

@@ -20,7 +20,7 @@ import numpy as np
 from bsscli.kernels.banding import Bands
 
 TINY = 1e-20
-LOWEST_GAIN = 0.05
+LOWEST_GAIN = 0.05  # -26 dB; holes that are deeper sound like musical noise
 QUIET_FRAMES = 0.05  # the share of all frames that gives the room tone
 TONE_MARGIN = 1.5  # times its mean power; the room tone's own ups and downs stay under this
 LOUDEST = 2  # times its untouched power, for any band in any frame

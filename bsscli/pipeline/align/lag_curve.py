@@ -22,7 +22,7 @@ WANDER = 0.1e-6  # a clock's rate is taken to change by this in a second, as a r
 REACHES = (8 * RATE, 64 * RATE, 512 * RATE, math.inf)  # how far apart pairs lie in each round
 ITERATIONS = 5
 PAIRS_A_BLOCK = 8  # about so many weighty pairs share each block's error
-LEAST_SCATTER = 1e-6 * RATE
+LEAST_SCATTER = 1e-6 * RATE  # a microsecond, so that exact copies leave the weights finite
 
 DRIFTS = np.arange(-400, 401, 2) * 1e-6  # those that are tried for a start
 SMALLEST_JUMP = 0.15e-3 * RATE  # a smaller one cannot be told from a nod; the curve absorbs it

@@ -30,7 +30,7 @@ EXPECTED_BONUS = 3  # the odds that an expected lag is right, against a repeat t
 EXPECTED_WITHIN = RATE / 2  # start times are often rounded to a second
 TIE = 0.85  # a peak this high beside the highest is as good
 SPREAD = 0.04 * RATE  # between the lags of one room's sources
-FASTEST_DRIFT = 300e-6
+FASTEST_DRIFT = 300e-6  # seconds a second, between two cheap clocks
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,9 @@ def search_widely(band: LowBand, other: LowBand, expected: int) -> tuple[Matches
     return guides, len(guides) / len(probes)
 
 
-def follow(band: LowBand, other: LowBand, guides: Matches, sparseness: int = 1) -> Matches:
+def match_throughout(
+    band: LowBand, other: LowBand, guides: Matches, sparseness: int = 1
+) -> Matches:
     """Match the whole file, probe by probe, near the lags of the guides on either side."""
     probes = cut([range(band.length)], CLOSE_PROBE)
     peaks, expected = [], []

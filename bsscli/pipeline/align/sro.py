@@ -9,7 +9,7 @@ from bsscli.dsp.stft import Stft
 from bsscli.pipeline.align.double_correlation import CrossSpectra, Pairs, cross_spectra
 from bsscli.pipeline.align.lag_curve import SMALLEST_JUMP, LagCurve, rough_drift, weighted_median
 from bsscli.pipeline.align.low_band import RATE, LowBand
-from bsscli.pipeline.align.matching import Matches, follow
+from bsscli.pipeline.align.matching import Matches, match_throughout
 
 SAMPLE_MATCHES = 30  # span enough of a file for a first idea of its drift
 SPARSE_LENGTH, SPARSEST = 120 * RATE, 4  # a sparse look covers so much, or one part in so many
@@ -46,7 +46,7 @@ def link_files(band: LowBand, other: LowBand, guides: Matches, are_alike: bool) 
 
 
 def _link(band: LowBand, other: LowBand, guides: Matches, are_alike: bool, sparseness: int) -> Link:
-    matches = follow(band, other, guides, sparseness)
+    matches = match_throughout(band, other, guides, sparseness)
     run = matches.strongest_run(SAMPLE_MATCHES // sparseness)
     sample = CrossSpectra(band, other, run, drift=0)
     drift = rough_drift(sample.pairs(farthest=16))

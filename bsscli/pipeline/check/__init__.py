@@ -18,7 +18,7 @@ def check(
     enhanced: Enhanced,
     output: Stems | Twins,
 ) -> Verdict:
-    aligned = screened.roles.aligned
+    aligned = screened.aligned
     faults = (
         []
         if screened.gated_tracks and not aligned.options.debleed

@@ -12,7 +12,7 @@ from bsscli.pipeline.screen import Screened
 from bsscli.pipeline.screen.roles import Roles
 from bsscli.pipeline.screen.validity import Faults
 
-MANY_CHANNELS = 4
+MANY_CHANNELS = 4  # more than so many seldom have a source each
 LISTED_TIMES = 5
 THIN_EXCERPT = 6  # seconds
 ABOUT_STATE = {
@@ -57,7 +57,7 @@ def about_tracks(tracks: Sequence[TrackOutcome], sources: int) -> Iterator[str]:
 
 
 def about_roles(screened: Screened) -> Iterator[str]:
-    roles, used, aligned = screened.roles, screened.roles.used, screened.roles.aligned
+    roles, used, aligned = screened.roles, screened.roles.used, screened.aligned
     for clause in roles.describe():
         yield f"Left out: {clause}."
     if roles.are_unrelated:
@@ -120,7 +120,7 @@ def _times(aligned: Aligned, index: int, spans: list[range]) -> str:
 
 
 def about_gains(screened: Screened) -> Iterator[str]:
-    roles, gains, name = screened.roles, screened.all_levels.gains, screened.roles.aligned.name
+    roles, gains, name = screened.roles, screened.all_levels.gains, screened.aligned.name
     if clipped := [index for index in roles.used if gains.clipped[index]]:
         yield (
             f"Clipping in {name(*clipped)}: up to {gains.clipped[clipped].max():.2%} of the "

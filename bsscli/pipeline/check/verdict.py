@@ -39,7 +39,7 @@ def judge_stems(
     parts = _measure(screened, segments, estimate, enhanced)
     crosstalk, channels = overall_crosstalk(parts), screened.mixture.channels
     if screened.roles.are_unrelated:  # a notice says so; only images can be right then
-        return Verdict(crosstalk, None if screened.roles.aligned.options.images else "silent")
+        return Verdict(crosstalk, None if screened.options.images else "silent")
     # Masks are judged leniently only where the user has chosen them, and not where the stems
     # outnumber the microphones because one of those seemed to hear other sound.
     unrelated = list(screened.roles.left_out.values()).count(UNRELATED)
@@ -124,7 +124,7 @@ def _advice(
     screened: Screened, segments: Segments, estimate: Estimate, symptom: Symptom | None
 ) -> str | None:
     """What is worth saying even where the stems look right."""
-    options, stems = screened.roles.aligned.options, segments.sources
+    options, stems = screened.options, segments.sources
     excerpt = ArrayRecording(segments.excerpt.read(screened.mixture), screened.mixture.sample_rate)
     if has_own_microphones(excerpt.samples, excerpt.sample_rate):
         debleed = worded(command="bsscli debleed", python="bsscli.debleed")
@@ -156,7 +156,7 @@ def _likeliest_cause(
     estimate: Estimate,
     is_short_handed: bool,
 ) -> str:
-    options, mixture, stems = screened.roles.aligned.options, screened.mixture, segments.sources
+    options, mixture, stems = screened.options, screened.mixture, segments.sources
     method = options.method
     resynchronise = "if the channels come from separate recorders, " + worded(
         command="give each its own file with --stack", python="synchronise them first"

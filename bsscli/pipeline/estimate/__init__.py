@@ -35,7 +35,7 @@ def estimate(
     mixture: Recording = screened.mixture
     excerpt, notices = segments.excerpt, list[str]()
     if options.denoise:  # before the fit, in which hum would take a source's place
-        used, name = screened.roles.used, screened.roles.aligned.name
+        used, name = screened.roles.used, screened.aligned.name
         mixture = without_hum(mixture, lambda channel: name(used[channel]), notices)
     if options.dereverb:
         mixture = dereverberate(mixture, on_progress)

@@ -34,7 +34,7 @@ ITERATIONS = ((2, 1), (1, 1), (1, 0.3), (0.8, 0.3), (0.8, 0.2), (0.8, 0.2))
 REACH_HERTZ, LOWEST_HERTZ = 500, 125
 SUREST_HERTZ = (250, 1250)  # where the fixed filters give the first guide
 GUIDE_MEMORY = 0.6  # from one band to the next
-GUIDE_FLOOR = 0.01
+GUIDE_FLOOR = 0.01  # of a source's mean power, so that a pause in the guide forbids nothing
 HIGHEST_HERTZ = 8000  # above it a step of a few centimetres changes everything
 SPARE_COMPONENTS = 2  # beside the sources
 SPARE_HERTZ = 2000  # above it, spare components are not worth their time
@@ -44,7 +44,7 @@ LOADING = 1e-6  # on whitened covariances, for blocks that hold no sound
 TINY = np.float32(1e-12)
 
 
-def follow(
+def adapt_filters(
     filters: FixedFilters, mixture: Recording, span: range, reference: int
 ) -> InterpolatedFilters:
     """From filters that were fitted to the whole span, which is up to about half a minute."""

@@ -11,7 +11,7 @@ from bsscli.dsp.spectrogram import spectra_of
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.errors import InputError, option
 from bsscli.kernels.smoothing import smooth_bins
-from bsscli.pipeline.estimate.block_adaptive import follow
+from bsscli.pipeline.estimate.block_adaptive import adapt_filters
 from bsscli.pipeline.estimate.source_order import SourceOrder
 from bsscli.pipeline.segment import Segments
 from bsscli.pipeline.segment.change_points import Stretch
@@ -62,7 +62,7 @@ class Demixer:
             filters, stages = self._fit_filters(samples, own_method, True, ignore_progress)
             stems = self._stems(filters, ArrayRecording(samples, self.mixture.sample_rate))
             if stretch.glides:
-                filters = follow(filters, self.mixture, sounding, self.reference)
+                filters = adapt_filters(filters, self.mixture, sounding, self.reference)
             pieces.append(order.in_order(filters, stems.read(0, stems.length)))
             reports.append((len(stretch.span), stages))
             if stretch.jumps:

@@ -31,9 +31,7 @@ RUN = 32  # frames that are held out together, since neighbours are too alike to
 PROBED_BINS = slice(1, None, 3)  # of the lowest band
 # Shares of the power that are late. Under the first, the filters' own error would outweigh it.
 DRY, REVERBERANT = 0.015, 0.04
-MOST_OVER_TYPICAL = (
-    3  # a bin that is more predictable than this holds a steady tone, not a longer decay
-)
+MOST_OVER_TYPICAL = 3  # a bin that is more predictable holds a steady tone, not a longer decay
 SUSPECT_LOSS = 0.45  # share of the power; speech in a hall loses about a third
 
 

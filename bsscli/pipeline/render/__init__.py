@@ -10,5 +10,5 @@ __all__ = ["Stems", "Twins", "render"]
 
 
 def render(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> Stems | Twins:
-    make = render_twins if screened.roles.aligned.options.debleed else render_stems
+    make = render_twins if screened.options.debleed else render_stems
     return make(screened, estimate, enhanced)

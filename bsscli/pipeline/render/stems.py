@@ -80,7 +80,7 @@ class Loudness:
 
 
 def render_stems(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> Stems:
-    roles, aligned, gains = screened.roles, screened.roles.aligned, screened.all_levels.gains
+    roles, aligned, gains = screened.roles, screened.aligned, screened.all_levels.gains
     at_reference: Recording
     images: Recording | None = None
     if screened.gated_tracks:  # the loudest tracks as they are, each at its own microphone alone

@@ -54,7 +54,7 @@ class Twins:
 
 
 def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> Twins:
-    aligned, outcomes = screened.roles.aligned, _outcomes(screened, estimate, enhanced)
+    aligned, outcomes = screened.aligned, _outcomes(screened, estimate, enhanced)
     take, options = aligned.take, aligned.options
     twins = Twins([], [], outcomes, _talkers(screened, estimate), [])
     for file, recording in enumerate(take.files):
@@ -80,7 +80,7 @@ def render_twins(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> 
 
 def _talkers(screened: Screened, estimate: Estimate) -> list[int]:
     """The far end of a call is one, however many channels it has."""
-    roles, aligned = screened.roles, screened.roles.aligned
+    roles, aligned = screened.roles, screened.aligned
     microphones = {place.source: roles.used[place.microphone] for place in estimate.places[::-1]}
     files = {
         aligned.take.tracks[aligned.channels[index]].file: index for index in roles.playback[::-1]
@@ -89,7 +89,7 @@ def _talkers(screened: Screened, estimate: Estimate) -> list[int]:
 
 
 def _outcomes(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> list[TrackOutcome]:
-    roles, aligned = screened.roles, screened.roles.aligned
+    roles, aligned = screened.roles, screened.aligned
     states: dict[str | None, State] = {SILENT: "silent", PLAYBACK: "playback"}
     found: dict[int, tuple[State, float | None]] = {
         track: (states.get(roles.left_out.get(index), "nobody's"), None)
@@ -109,7 +109,7 @@ def _outcomes(screened: Screened, estimate: Estimate, enhanced: Enhanced) -> lis
 
 def _unlevelled(screened: Screened, removal: Removal, columns: list[int]) -> Recording:
     """Some of what is to go, at its tracks' own gains, on the common clock."""
-    aligned, gains = screened.roles.aligned, screened.all_levels.gains
+    aligned, gains = screened.aligned, screened.all_levels.gains
     indices, levelled = [removal.indices[n] for n in columns], Spooled(removal.samples, columns)
     scales = gains.rms[indices] * gains.peak[indices]
     bleed = Processed(levelled, lambda block, _: block * scales, context=0)

@@ -23,7 +23,7 @@ USUAL = 0.75  # the quantile of a bin's deviation, among its louder points
 # A real sound's deviation stays under the first, plus the second times the usual.
 LEAST_LIMIT, DIRECTIONS = 0.12, 16
 HIGHEST_LIMIT = 0.45  # a bin whose limit is higher tells nothing
-FEWEST_BINS = 4
+FEWEST_BINS = 4  # that tell; fewer can deviate by chance
 # Spaced microphones differ in the treble. Coincident or panned ones differ alike at all pitches.
 TREBLE_OVER_BASS, LEAST_TREBLE = 10, 0.05
 ABOVE_NOISE, FAINTEST = 30, 1e-3  # a point counts over these shares of its bin's floor and mean

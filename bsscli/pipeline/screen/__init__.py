@@ -9,6 +9,7 @@ from bsscli.dsp.coherence import find_close
 from bsscli.dsp.curves import Amplified, GainCurves
 from bsscli.dsp.spans import merged_spans, spans_without
 from bsscli.errors import InputError
+from bsscli.options import Options
 from bsscli.pipeline.align import Aligned
 from bsscli.pipeline.scan.excerpt import Excerpt, choose_excerpt
 from bsscli.pipeline.scan.levels import Levels
@@ -42,6 +43,14 @@ class Screened:
     moving_gains: GainCurves | None = None  # they are divided out of `levels` and `mixture`
 
     @property
+    def aligned(self) -> Aligned:
+        return self.roles.aligned
+
+    @property
+    def options(self) -> Options:
+        return self.aligned.options
+
+    @property
     def reference(self) -> int:
         return self.roles.used.index(self.roles.reference)
 
@@ -59,8 +68,7 @@ class Screened:
 
     def seconds(self, sample: int) -> float:
         """A sample of the mixture, as a time in the first file or the reference microphone."""
-        aligned = self.roles.aligned
-        shift = aligned.span.start - aligned.delays[self.roles.reference]
+        shift = self.aligned.span.start - self.aligned.delays[self.roles.reference]
         return (sample + shift) / self.mixture.sample_rate
 
 
@@ -97,7 +105,7 @@ def screen(aligned: Aligned, levels: Levels) -> Screened:
 
 
 def _with_steady_gains(screened: Screened) -> Screened:
-    options, levels = screened.roles.aligned.options, screened.levels
+    options, levels = screened.options, screened.levels
     if (
         options.method.preset == "paper"
         or options.motion == "still"

@@ -11,7 +11,7 @@ from bsscli.pipeline.screen.phase_test import Evidence, busiest_frames
 
 # A band's level, in dB above the channel's loud moments.
 LOUD, LOUD_APART = -6, 0  # makes a suspect, if another microphone is close by and if none is
-TAIL = -25
+TAIL = -25  # a burst lasts until it has fallen to this
 # Its excess, in dB above what is expected of it.
 EXCESS, EXCESS_APART = 15, 25  # likewise; a suspect needs both
 MARGIN = 8  # more than a real sound's, to be a suspect still

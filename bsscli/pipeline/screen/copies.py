@@ -10,8 +10,8 @@ from bsscli.pipeline.screen.residue import differ_by_sound
 
 # How much of a channel's power an imitation of it may miss.
 EXACT, ROUGHLY = 1e-9, 1e-6
-CODING_NOISE = 0.1
-COARSEST_ROUNDING = 0.25
+CODING_NOISE = 0.1  # if the two are coherent, as after a lossy codec
+COARSEST_ROUNDING = 0.25  # however few bits they have
 
 KEPT_HERTZ, CODED_COHERENCE = 4000, 0.85  # up to there, a coded copy is at least so coherent
 DITHER = 5  # dithered rounding is three times as noisy as plain rounding; the rest is margin

@@ -8,9 +8,9 @@ from bsscli.pipeline.screen.phase_test import Evidence, busiest_frames
 
 # Levels are in dB above the channel's own loud moments.
 QUIET = -16  # a channel with more than this is not muted
-NOT_SILENT = -60
+NOT_SILENT = -60  # another channel must have this much for a flat stretch to be a gap
 ABOVE_ROUNDING = 12  # dB over one step; a fainter signal may stand still by rounding alone
-RAISED = 3
+RAISED = 3  # above this, a channel's lead may be its own burst and not another's gap
 UNUSUAL = 8  # dB over what a band usually has: such a moment may be a burst, and proves no gap
 
 # A shortfall is how many dB a channel is below the loudest of the others.
@@ -20,10 +20,10 @@ MARGIN = 12  # more than a real sound's, to be a gap
 IMPOSSIBLE = 22  # no sound in the room differs so much between close microphones
 UNLIKELY = 45  # between any microphones; then an agreement that chance might give is not enough
 STEADY = 5  # dB by which the hiss of a mute varies
-FEWEST_FRAMES = 3
+FEWEST_FRAMES = 3  # fewer can fall short by chance
 HEARD, HEARD_CLEARLY = 0.02, 0.15  # agreements of a channel that is alive
 
-GATE_CLOSINGS = 3
+GATE_CLOSINGS = 3  # so many silences in pauses are a gate's habit, and no mishap
 PAUSES = 0.15  # the share of the frames, the quietest, that count as pauses
 
 

@@ -21,12 +21,12 @@ MOST_FRAMES, FRAMES_PER_CHANNEL = 600, 12
 
 # Phase errors are medians, in radians.
 PROCESSED_ERROR = 0.13
-FILTERED_ERROR = 0.15
+FILTERED_ERROR = 0.15  # under it, the others imitate a band-limited channel: it is their mix
 BETTER_THAN_MICROPHONES = 2.5  # times smaller than the usual error of the channels that stay
 CHANGING_GAIN = 1.7  # error in log level over error in phase; for a microphone the two are equal
 STEADIEST_BINS = 0.25  # the share of bins whose level error counts
 SUSPECT = 3  # times the least error, within which a channel may be the one that was made
-NEAR_TIE = 0.98
+NEAR_TIE = 0.98  # of the best agreement; among such suspects the phase decides
 FILTER_DEPTH = 25  # dB by which a band-limited channel falls, against every other channel
 
 MOST_SAMPLES = 2**15

@@ -10,7 +10,7 @@ FAINT_DECIBELS = 35  # at least this far below the loudest channel
 STEADY, LIVELY = 1.5, 2.5  # a channel's loudest hundredth over its median, in power
 WINDOW_SECONDS = 0.128
 QUIET_SHARE = 0.25  # of the frames: those in which the other channels are quietest
-FEWEST_QUIET_FRAMES = 12
+FEWEST_QUIET_FRAMES = 12  # fewer give no covariance
 DROWNED = 0.25  # of a channel's power that is its own noise
 NOISIER = 8  # times the share that is noise in the usual channel
 

@@ -10,7 +10,7 @@ from bsscli.dsp.spans import cut as cut_spans
 from bsscli.dsp.spans import find_runs
 from bsscli.kernels.threads import parallel_map, parallel_stream
 from bsscli.pipeline.segment.spatial_features import SpatialFeatures
-from bsscli.pipeline.segment.subspace import Residual
+from bsscli.pipeline.segment.subspace import SubspaceResidual
 
 Kind = Literal["jump", "glide"]
 
@@ -103,8 +103,8 @@ class _Finder:
             for part in self._around(gradual, range(start, stop))
         ]
 
-    def _residual_of(self, start: int, stop: int) -> Residual:
-        return Residual(self.features, range(start, stop), self.sources)
+    def _residual_of(self, start: int, stop: int) -> SubspaceResidual:
+        return SubspaceResidual(self.features, range(start, stop), self.sources)
 
     def _cuts(self, whole: range) -> list[int]:
         """Cut in two, again and again, until every part is still or too short."""

@@ -23,7 +23,7 @@ SPARE_VOICES = 2  # they are found only roughly in order of strength
 # Strengths, as shares of the first voice's. Reverberation makes false voices that fade away
 # gradually, so a weak voice is believed if those after it are much weaker still.
 LIKELY, POSSIBLE, FAINT = 0.39, 0.33, 0.2
-DROP, CLEAR_DROP = 3, 5
+DROP, CLEAR_DROP = 3, 5  # times stronger than the next
 WEAKEST_FIRST = 0.05  # a first voice that is weaker is noise, and no measure for the others
 
 

@@ -21,7 +21,7 @@ MOST_CHANNELS = 4  # more are summed in groups
 WHITENING_FLOOR = 0.03  # of the strongest direction's power
 # A bin of a cell counts in full if it is well above these shares of that bin's mean and its noise.
 FAINT, NOISY = 0.02, 3
-NOISE_QUANTILE = 0.05
+NOISE_QUANTILE = 0.05  # the share of a bin's cells, the faintest, that hold only noise
 PAUSE = 0.25  # a cell that counts for less than this share of a lively one is left out
 
 

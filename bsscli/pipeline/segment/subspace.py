@@ -17,7 +17,7 @@ WINDOW = 24  # cells over which a residual must last
 LEAST_VARIATION = 0.02  # keeps a shape that is nearly constant from explaining much by chance
 
 
-class Residual:
+class SubspaceResidual:
     def __init__(self, features: SpatialFeatures, cells: range, sources: int) -> None:
         self._features = features
         values, scales = features.of(cells)

@@ -13,7 +13,7 @@ from bsscli.dsp.processors import Place
 from bsscli.dsp.spans import merged_spans
 from bsscli.errors import InputError
 from bsscli.pipeline.estimate.underdetermined import adaptation
-from bsscli.pipeline.estimate.underdetermined.adaptation import follow
+from bsscli.pipeline.estimate.underdetermined.adaptation import adapt_model
 from bsscli.pipeline.estimate.underdetermined.clustering import fit_spatial_model
 from bsscli.recipe.method import Method
 from bsscli.recording import ArrayRecording
@@ -92,7 +92,7 @@ def test_more_microphones_than_the_model_keeps_still_add_up():
 
 def test_only_what_moved_is_followed_and_it_pays():
     scene, still = moving()
-    model, stretches = follow(still, recording(scene), everywhere=False)
+    model, stretches = adapt_model(still, recording(scene), everywhere=False)
     span = renewed(stretches)
     assert (span.start / 8000, span.stop / 8000) == pytest.approx((9, 18), abs=0.3)
     before, after = (sdr(stems(m, scene)[span], scene.references[span]) for m in (still, model))
@@ -102,14 +102,14 @@ def test_only_what_moved_is_followed_and_it_pays():
 def test_renewed_covariances_stay_within_their_memory(monkeypatch):
     scene, still = moving()
     monkeypatch.setattr(adaptation, "KEPT_BYTES", 120_000)
-    model, stretches = follow(still, recording(scene), everywhere=True)
+    model, stretches = adapt_model(still, recording(scene), everywhere=True)
     assert renewed(stretches) == range(len(scene.mixture))
     assert 60_000 < sum(piece.packed.nbytes for piece in model.pieces) <= 120_000
 
 
 def test_blocks_do_not_show():
     scene, still = moving()
-    separated = heard(follow(still, recording(scene), everywhere=False)[0], scene)
+    separated = heard(adapt_model(still, recording(scene), everywhere=False)[0], scene)
     whole = separated.read(0, separated.length)
     for start, stop in [(0, 777), (30001, 30002), (70000, 75555), (100000, separated.length)]:
         np.testing.assert_allclose(separated.read(start, stop), whole[start:stop], atol=1e-5)
@@ -119,7 +119,7 @@ def test_digital_silence_stays_silent_and_does_no_harm():
     scene = conversation(in_turns(THREE, 2), rate=8000)
     gap = slice(20000, 36000)
     scene.mixture[gap] = scene.images[gap] = 0
-    separated = stems(follow(fit(scene), recording(scene), everywhere=True)[0], scene)
+    separated = stems(adapt_model(fit(scene), recording(scene), everywhere=True)[0], scene)
     assert not separated[24000:32000].any()
     assert sdr(separated, scene.references) > 30
 

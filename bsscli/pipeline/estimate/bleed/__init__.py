@@ -14,7 +14,7 @@ from bsscli.dsp.spans import spans_within, spans_without, widened
 from bsscli.dsp.views import View
 from bsscli.methods.post_filter.bleed import FilteredTrack
 from bsscli.pipeline.estimate.bleed.block import Block
-from bsscli.pipeline.estimate.bleed.following import follow, without_injected
+from bsscli.pipeline.estimate.bleed.following import fit_next_stretch, without_injected
 from bsscli.pipeline.estimate.bleed.own_sources import BleedFit, find_own_sources
 from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths, renew_paths
 from bsscli.pipeline.estimate.outcome import Estimate, list_changes
@@ -67,7 +67,9 @@ def estimate_bleed(
         is_new = stretch.jumps or (index == 0 and any(each.jumps for each in stretches))
         update = refit_paths if is_new else renew_paths if stretches[1:] else None
         samples = mixture.read(span.start, span.stop) if fits else np.zeros(0)
-        fits = [follow(fit, samples, span, faults, mixture, update, method) for fit in fits]
+        fits = [
+            fit_next_stretch(fit, samples, span, faults, mixture, update, method) for fit in fits
+        ]
         for fit in fits:
             faults = without_injected(faults, fit)
             has_moving_gains |= fit.gains is not None

@@ -21,7 +21,7 @@ LOW_RATE = 4000  # Hz, at least, at which changes are sought: most bleed lies be
 LONGEST_BUMP = 2.5  # seconds; faults within longer injected sound are only its signs
 
 
-def follow(
+def fit_next_stretch(
     fit: BleedFit,
     samples: np.ndarray,
     span: range,

@@ -11,7 +11,7 @@ from bsscli.errors import option
 from bsscli.options import Options
 from bsscli.pipeline.estimate.demixing import Fit
 from bsscli.pipeline.estimate.outcome import Change
-from bsscli.pipeline.estimate.underdetermined.adaptation import follow
+from bsscli.pipeline.estimate.underdetermined.adaptation import adapt_model
 from bsscli.pipeline.estimate.underdetermined.clustering import fit_spatial_model
 from bsscli.pipeline.segment import Segments
 from bsscli.progress import OnProgress
@@ -26,7 +26,7 @@ def fit_underdetermined(
     model, stages = fit_spatial_model(samples, rate, options.method, segments.sources, on_progress)
     if options.motion == "still":
         return Piecewise([model]), [], stages
-    return *follow(model, mixture, options.motion == "moving", on_progress), stages
+    return *adapt_model(model, mixture, options.motion == "moving", on_progress), stages
 
 
 def about_underdetermined(

@@ -32,11 +32,11 @@ BROADENING = 0.1  # at the start, so that a source can find sound that has left 
 HOME_PULL = 0.3  # of the way back to the still model at each stretch, so that no source strays
 TEST_BIN_STEP = 5  # the test looks at every so many bins
 TEST_RUN = 12  # frames that go to the same half: neighbours overlap, and would vouch for each other
-TEST_MEMORY = 12
+TEST_MEMORY = 12  # points' worth of weight that the still model keeps in the test
 MOVED = 0.01  # the least gain in log-likelihood, for each point and each channel past the first
 
 
-def follow(
+def adapt_model(
     model: SpatialModel,
     mixture: Recording,
     everywhere: bool,

@@ -35,7 +35,7 @@ from bsscli.pipeline.estimate.underdetermined.initialisation import (
 from bsscli.pipeline.estimate.underdetermined.wiener_filter import SpatialModel
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe import windows
-from bsscli.recipe.bands import Bands, find_bands
+from bsscli.recipe.bands import BandEdges, find_bands
 from bsscli.recipe.method import Method
 from bsscli.recipe.stages import StageReport
 from bsscli.recording import ArrayRecording
@@ -95,7 +95,7 @@ def _cluster(
     sources: int,
     seed: int,
     on_progress: OnProgress,
-) -> tuple[AngularMixture, Bands]:
+) -> tuple[AngularMixture, BandEdges]:
     """EM finds only a local optimum, so it runs from several starts, and the likeliest is kept."""
     spectra = stft.analyse(samples)
     bands = find_bands(spectra, sample_rate)
@@ -170,7 +170,7 @@ def _likeliest(*models: AngularMixture) -> AngularMixture:
 def _refine(
     spectra: np.ndarray,
     stft: Stft,
-    bands: Bands,
+    bands: BandEdges,
     priors: np.ndarray,
     iterations: int,
     on_progress: OnProgress,

@@ -19,7 +19,7 @@ LOCAL_SHARE = 0.5  # of a prior that comes from the bands nearby rather than the
 PRIOR_ROUNDS = 2
 PRIOR_BINS = 500  # spread over the lead band, these are enough to find the priors from
 TREBLE_GUIDES = 16  # the top bands, whose priors serve for all that lies above
-NEIGHBOUR_WEIGHT = 1 / 6
+NEIGHBOUR_WEIGHT = 1 / 6  # each neighbour's, when a point's power is blurred
 POWER_FLOOR = 1e-9  # of a bin's mean power
 
 

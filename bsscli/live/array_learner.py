@@ -33,7 +33,7 @@ LOADING = 1e-6  # of the mean power, as noise that keeps the filters from growin
 ITERATIONS = 40
 
 
-class Demixer:
+class ArrayLearner:
     def __init__(self, channels: int, sources: int, sample_rate: int) -> None:
         self.step, self.span = round(STEP * sample_rate), round(SPAN * sample_rate)
         self._rate, self._options = sample_rate, Options(sources=sources)
