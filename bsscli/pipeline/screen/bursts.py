@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ TAIL_EXCESS = 8  # less than a suspect's, while a burst dies away
 STANDS_OUT = 3  # times the others' magnitude, at the points that are tested
 HEARD = 0.12  # the least agreement of a real sound; the sound beneath a burst gives a little
 IN_STEP = 0.6  # the least agreement of real bass at close microphones
+RISE, ALIKE = 10, 0.75  # dB, and the correlation of two levels that rise and fall together
+AROUND = 3  # frames
 POOLED_RUNS = 16  # that are tried together
 USUAL_FRAMES = 4096  # are enough to tell what is usual
 
@@ -40,12 +43,13 @@ def find_bursts(levels: Levels, is_usable: np.ndarray, is_close: np.ndarray) -> 
     for channel, own in enumerate(decibels):
         level = np.where(is_usable, own - levels.loud[channel], -np.inf)
         excess = own - gains[channel] - neighbours(others[channel]).max(axis=0)
-        least = (LOUD, EXCESS) if is_close[channel] else (LOUD_APART, EXCESS_APART)
-        runs = _Alone(levels, channel, level, excess, *least, equaliser).unexplained()
-        if is_close[channel]:
+        if not is_close[channel]:
+            runs = _Apart(levels, channel, level, excess, equaliser).unexplained()
+        else:
+            runs = _Alone(levels, channel, level, excess, equaliser).unexplained()
             excess = own - np.quantile(usual[channel], 0.7, axis=1, keepdims=True)
             excess[BASS_BANDS:] = 0
-            runs += _Together(levels, channel, level, excess, *least).unexplained()
+            runs += _Together(levels, channel, level, excess).unexplained()
         bursts.append(merged_spans([levels.frames.samples_of(run) for run in runs]))
     return bursts
 
@@ -58,8 +62,8 @@ class _Search(ABC):
     channel: int
     level: np.ndarray  # (band, frame)
     excess: np.ndarray  # (band, frame)
-    least_level: float
-    least_excess: float
+    least_level: ClassVar = LOUD
+    least_excess: ClassVar = EXCESS
 
     def unexplained(self) -> list[range]:
         """Runs of frames. A real sound raises the limits, which clears all suspects like it."""
@@ -86,12 +90,16 @@ class _Search(ABC):
             spectra = self.levels.spectra(part)
             points = is_raised[bands, part.start : part.stop].T & (bands >= 0)
             evidence = Evidence.of(spectra, self.channel, points & self._telling(spectra))
-            if self._is_real(evidence):
+            if self._is_real(evidence) or self._others_rise_too(part):
                 return list(part)
             pool += [evidence][: POOLED_RUNS - len(pool)]
         if len(pool) > 1 and self._is_real(Evidence.pooled(pool)):
             return [frame for part in parts[:POOLED_RUNS] for frame in part]
         return []
+
+    def _others_rise_too(self, part: range) -> bool:
+        """Whether levels alone show the suspect to be real."""
+        return False
 
     @abstractmethod
     def _telling(self, spectra: np.ndarray) -> np.ndarray:
@@ -114,6 +122,25 @@ class _Alone(_Search):
 
     def _is_real(self, evidence: Evidence) -> bool:
         return evidence.agreement() > HEARD
+
+
+class _Apart(_Alone):
+    """The same, far from other microphones, which may hear only the reverberation."""
+
+    least_level: ClassVar = LOUD_APART
+    least_excess: ClassVar = EXCESS_APART
+
+    def _others_rise_too(self, part: range) -> bool:
+        excess = np.where(self.level[:, part] > self.least_level, self.excess[:, part], -np.inf)
+        around = slice(max(part.start - AROUND, 0), part.stop + AROUND)
+        decibels = self.levels.decibels[:, excess.max(axis=1).argmax(), around]
+        # A burst may rise far higher than reverberation can, so only the top of each is compared.
+        changes = np.maximum(decibels, decibels.max(axis=1, keepdims=True) - 3 * RISE)
+        changes -= changes.mean(axis=1, keepdims=True)
+        lengths = np.linalg.norm(changes, axis=1) + 1e-9
+        correlations = changes @ changes[self.channel] / lengths / lengths[self.channel]
+        rises = (correlations > ALIKE) & (np.ptp(changes, axis=1) > RISE)
+        return bool(np.delete(rises, self.channel).any())
 
 
 class _Together(_Search):
