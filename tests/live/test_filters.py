@@ -22,7 +22,7 @@ def test_partitioned_convolution_is_convolution(hop, length):
     )
     fade = np.r_[np.sin(np.linspace(0, np.pi / 2, 24)) ** 2, np.ones(696)]
     exact = fade * first + np.r_[np.zeros(360), fade[:360]] * (second - first)
-    assert np.allclose(np.hstack(result), exact, atol=2e-4)
+    assert np.allclose(np.hstack(result), exact, atol=1e-4)
 
 
 def test_the_causal_filter_is_that_of_least_squares():
