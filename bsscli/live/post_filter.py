@@ -63,7 +63,8 @@ class PostFilter:
         ending = np.r_[1 - fall**2, np.ones(hop - overlap), fall**2]  # both windows together
         self._ending = (ending / self._window[-len(ending) :]).astype(np.float32)
         bands = triangular_weights(size // 2 + 1, sample_rate, NARROWEST_BAND, BAND_WIDTH)
-        self._bands, self._means = Bands(bands), bands / bands.sum(axis=1, keepdims=True)
+        self._bands = Bands(bands)
+        self._means = (bands / bands.sum(axis=1, keepdims=True)).T.astype(np.float32)  # (bin, band)
         self._frames = np.zeros((2, tracks, size), np.float32)
         self._tail = np.zeros((tracks, overlap), np.float32)
         shape, seconds = (tracks, len(bands)), hop / sample_rate
@@ -74,12 +75,12 @@ class PostFilter:
 
     def in_bands(self, spill: Spill) -> BandSpill:
         both = np.concatenate([spill.whole, spill.unsure])
-        hertz = np.linspace(0, self._rate / 2, self._means.shape[1])
+        hertz = np.linspace(0, self._rate / 2, len(self._means))
         nearest = (hertz / spill.top * (both.shape[3] - 1)).round().astype(int)
         # Above the learner's band its top octave stands in.
         both = np.concatenate([both, both[..., both.shape[3] // 2 :].mean(3, keepdims=True)], 3)
-        means = self._means.astype(np.float32)
-        weights = (both[..., nearest.clip(max=both.shape[3] - 1)] @ means.T).transpose(3, 0, 2, 1)
+        in_bins = both[..., nearest.clip(max=both.shape[3] - 1)]
+        weights = (in_bins @ self._means).transpose(3, 0, 2, 1)
         ages = np.round(np.arange(both.shape[2]) * spill.hop * self._rate / self._hop)
         return BandSpill(weights.reshape(*weights.shape[:2], -1), ages.astype(int))
 

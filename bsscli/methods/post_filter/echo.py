@@ -41,8 +41,8 @@ def suppress_echo(
     left, noise = track.kept, track.room_tone
     residual, is_own = _residual(left, noise, np.array([with_decay(track.removed), source, broad]))
 
-    presence = 1 - strength * (1 - is_own[:, None])
-    gain = suppression_gain(left, strength * residual, presence, TONE_MARGIN * noise, LOWEST_GAIN)
+    opening = 1 - strength * (1 - is_own[:, None])
+    gain = suppression_gain(left, strength * residual, opening, TONE_MARGIN * noise, LOWEST_GAIN)
     # Far from any playback there is no echo, and a faint sound of its own is not to be lost.
     gain = track.capped(np.maximum(gain, 1 - residual / noise))
     own = is_own[:, None] * np.maximum(left - noise - residual, 0)
