@@ -9,20 +9,21 @@ import sys
 from contextlib import suppress
 
 # Options of glibc's `mallopt`, and what they are set to.
-TRIM_THRESHOLD, MMAP_THRESHOLD, ARENA_MAX = -1, -3, -8
-KEPT_BYTES, LARGEST_REUSED = 2**26, 2**25
+TRIM_THRESHOLD, MMAP_MAX, ARENA_MAX = -1, -4, -8
+KEPT_BYTES = 2**30
 
 
 def tune_process() -> None:
     # The libraries make very many objects that live to the end: do not keep searching them.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on our cores
     # Block after block takes the same memory. Returned to the system, it is cleared each time.
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):  # another C library
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(TRIM_THRESHOLD, KEPT_BYTES)
-            mallopt(MMAP_THRESHOLD, LARGEST_REUSED)
+            mallopt(MMAP_MAX, 0)
             mallopt(ARENA_MAX, 1)  # or each thread would keep memory of its own
 
 

@@ -29,7 +29,7 @@ def rows(earlier: Path | None, repeats: int) -> Iterator[list[object]]:
         def seconds(*arguments: object, times: int) -> list[float]:
             rivals = {
                 str(n): python(
-                    *(*BSSCLI, *arguments, "-o", folder / f"{arguments[0]} {n}"),
+                    *(*BSSCLI, *arguments, "-o", folder / f"{arguments[0]} {n}", "--force"),
                     folder=version,
                     NUMBA_CACHE_DIR=str(folder / f"cache {n}"),
                     # An installed package has its bytecode, so both checkouts get theirs.

@@ -111,7 +111,7 @@ class FileView(io.RawIOBase):
             is_going_on = 0 < offset <= len(self._ahead)
             more = min(2 * len(self._ahead), _AHEAD_BYTES) * is_going_on
             self._ahead, self._ahead_from, offset = self._fetch(max(count, more)), self._position, 0
-        data = self._ahead[offset : offset + count]
+        data = memoryview(self._ahead)[offset : offset + count]
         buffer[: len(data)] = data
         self._position += len(data)
         return len(data)

@@ -7,18 +7,25 @@ import threading
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from bsscli.dsp.filters import peak_gain
 from bsscli.dsp.views import KEPT_VALUES, View, block_length, blocks_at_once
 from bsscli.errors import OutputError
-from bsscli.kernels.threads import parallel_stream
+from bsscli.kernels.threads import overlapped, parallel_map, parallel_stream
 from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
 SAMPLE = np.dtype(np.float32)
+UNWRITTEN_VALUES = 2**23  # that go to the disk while the next are made
+
+
+class _Scaled(NamedTuple):
+    first: int
+    gains: np.ndarray
+    samples: np.ndarray  # (channel, sample), over those gains
 
 
 class Spool(View):
@@ -46,9 +53,18 @@ class Spool(View):
             first for first in range(0, self.length, self._block) if first not in self._gains
         ]
         at_once = 1 if in_order else blocks_at_once(self._worked_through, self.channels)
+
+        def make(firsts: list[int]) -> list[_Scaled]:
+            made = []
+            for block in parallel_stream(self._scaled, firsts, at_once):
+                on_progress(stage, block.first + block.samples.shape[1], self.length)
+                made.append(block)
+            return made
+
+        count = max(UNWRITTEN_VALUES // (self._block * self.channels), at_once)
+        groups = [missing[n : n + count] for n in range(0, len(missing), count)]
         on_progress(stage, 0, self.length)
-        for done in parallel_stream(self._keep, missing, at_once):
-            on_progress(stage, done, self.length)
+        overlapped(make, lambda _, made: list(map(self._keep, made)), groups)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self.read_channels(range(self.channels), start, stop)
@@ -60,7 +76,7 @@ class Spool(View):
             low, high = max(start, first), min(stop, first + self._block)
             with self._computing:
                 if first not in self._gains:
-                    self._keep(first)
+                    self._keep(self._scaled(first))
             size = min(self._block, self.length - first)
             for channel, target in zip(
                 channels, samples[low - start : high - start].T, strict=True
@@ -69,17 +85,23 @@ class Spool(View):
                 np.multiply(kept, self._gains[first][channel], out=target, dtype=float)
         return samples
 
-    def _keep(self, first: int) -> int:
-        """Returns where the block ends."""
+    def _scaled(self, first: int) -> _Scaled:
         block = self.recording.read(first, min(first + self._block, self.length)).T
-        gains = np.array([peak_gain(channel) for channel in block])
-        scaled = np.divide(block, gains[:, None], out=np.empty(block.shape, SAMPLE), dtype=float)
+        gains, samples = np.empty(len(block)), np.empty(block.shape, SAMPLE)
+
+        def scale(channel: int) -> None:
+            gains[channel] = peak_gain(block[channel])
+            np.divide(block[channel], gains[channel], out=samples[channel])
+
+        parallel_map(scale, range(len(block)))
+        return _Scaled(first, gains, samples)
+
+    def _keep(self, block: _Scaled) -> None:
         with self._seeking, failures_explained(self._title):
-            self._file.seek(first * self._row_size)
-            self._file.write(scaled.data)
+            self._file.seek(block.first * self._row_size)
+            self._file.write(block.samples.data)
             self._file.flush()
-        self._gains[first] = gains
-        return first + block.shape[1]
+        self._gains[block.first] = block.gains
 
     def _kept(self, position: int, count: int) -> np.ndarray:
         with self._seeking, failures_explained(self._title):

@@ -20,7 +20,7 @@ class Inline:
     """Jobs carried out one after another, in this process and on all its threads."""
 
     def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
-        from bsscli.kernels.ahead import compiling_ahead  # numba is slow to import
+        from bsscli.kernels.ahead import compiling_ahead  # LLVM is slow to load
 
         with compiling_ahead():
             for job in jobs:

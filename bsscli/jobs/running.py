@@ -64,10 +64,13 @@ def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
 
 def _work(open_job: OpenJob) -> RunRecord:
     """Only here is the pipeline imported: neither a skipped job nor a batch's parent needs it."""
-    from bsscli.jobs.debleeding import debleed_job
+    if open_job.job.request.command == "debleed":
+        from bsscli.jobs.debleeding import debleed_job
+
+        return debleed_job(open_job)
     from bsscli.jobs.separating import separate_job
 
-    return (debleed_job if open_job.job.request.command == "debleed" else separate_job)(open_job)
+    return separate_job(open_job)
 
 
 def _identify(job: Job, files: dict[str, IO[bytes]], name: str) -> dict[str, Any]:

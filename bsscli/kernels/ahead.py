@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
-from bsscli.kernels import filtering, likelihood, matrices, nmf, sinkhorn, smoothing
+from bsscli.kernels import filtering, likelihood, matching, matrices, nmf, sinkhorn, smoothing
 from bsscli.kernels.jit import announcing_compilation
 from bsscli.kernels.threads import available_threads
 
@@ -39,8 +39,9 @@ def compile_later_ones() -> None:
     ones = np.ones((2, 2), np.float32)
     filtering.filter_spectra(ones[None], ones[:, None])
     smoothing.smooth_bins(likelihood.raised(ones, 1), 1)
+    matching.best_sums(ones[None], ones[None])
+    matching.agreement(ones[None], np.arange(2)[None], [1], ones)
+    matrices.inverse(matrices.identity(1, 1))
     likelihood.gaussian_cost(ones, ones)
     sinkhorn.sinkhorn_marginal(ones, ones, 1.0, 1.0, 0.5, True, 1, ones.copy())
     nmf.nmf_sums(ones, ones, ones, 1.0, for_bases=True)
-    smoothing.sum_of_neighbours(ones, 1)
-    matrices.inverse(matrices.identity(1, 1))

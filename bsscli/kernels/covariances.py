@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bsscli.kernels.blocks import AHEAD, CHUNK, GROUP
+from bsscli.kernels.blocks import AHEAD, CHUNK
 from bsscli.kernels.demixing import outputs
 from bsscli.kernels.few_channels import FEW, accumulate_few
 from bsscli.kernels.jit import kernel
 from bsscli.kernels.lanes import LANES, at, conj, local, prefetch, scratch, whole
 from bsscli.kernels.loading import store_loaded_means
 from bsscli.kernels.threads import parallel_map, pieces
+
+TOGETHER = LANES // 2  # sources whose sums stay in registers; wide vectors come with twice as many
 
 
 def weighted_covariances(
@@ -27,7 +29,7 @@ def weighted_covariances(
     """
     count, channels, _ = rows.shape
     sources = len(variances)
-    padded = sources if sources < GROUP else -(-sources // GROUP) * GROUP
+    padded = sources + -sources % min(sources, TOGETHER)
     covariances = np.empty((sources, count, count, strip.stop - strip.start), complex)
     rows = np.ascontiguousarray(rows, complex)
     is_few = sources == count == channels <= FEW and len({v.shape for v in variances}) == 1
@@ -65,9 +67,9 @@ def _accumulate(
     """For the bins from `start` to `stop`. Those of `covariances` begin at `origin`."""
     count, channels, _ = rows.shape
     sources, frames = len(variances), len(variances[0])
-    group = min(sources, GROUP)  # a tuple's length is known when compiling, so its loops unroll
+    group = min(sources, TOGETHER)  # a tuple's length is known when compiling, so its loops unroll
     x, d, y = whole(blocks), whole(d_room), whole(y_room)
-    weights, sums, running = whole(weights_room), whole(sums_room), local(np.complex64, GROUP)
+    weights, sums, running = whole(weights_room), whole(sums_room), local(np.complex64, TOGETHER)
     for first in range(start, stop, LANES):
         for i in range(count):
             for m in range(channels):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, local, scratch, whole
+from bsscli.kernels.lanes import LANES, at, local, plain_rows, scratch, whole
 from bsscli.kernels.threads import parallel_map, pieces
 
 MOST_CHANNELS = 64
@@ -15,7 +15,7 @@ def filter_spectra(filters: np.ndarray, spectra: np.ndarray) -> np.ndarray:
     count, channels, bins = filters.shape
     if spectra.shape[::2] != (channels, bins) or channels > MOST_CHANNELS:
         raise ValueError(f"Filters of shape {filters.shape} cannot take {spectra.shape}.")
-    filters, spectra = (np.ascontiguousarray(each, np.complex64) for each in (filters, spectra))
+    filters, spectra = (plain_rows(each, np.complex64) for each in (filters, spectra))
     outputs = np.empty((count, *spectra.shape[1:]), np.complex64)
 
     def fill(strip: slice) -> None:

@@ -13,8 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bsscli.kernels.jit import inner, kernel
-from bsscli.kernels.lanes import LANES, at, formula, local, scratch, unrolled, whole
+from bsscli.kernels.lanes import at, formula, local, plain_rows, scratch, unrolled, whole
 from bsscli.kernels.lanes.vectors import Complex
+
+LANES = 8  # on any processor, since a size must be a multiple of twice as many
 
 
 def frames_of(samples: np.ndarray, size: int, hop: int) -> np.ndarray:
@@ -37,13 +39,31 @@ def fill_spectra(frames: np.ndarray, taper: np.ndarray, spectra: np.ndarray) -> 
 def add_frames(spectra: np.ndarray, taper: np.ndarray, frames: np.ndarray) -> None:
     """The way back: each spectrum's inverse FFT, times `taper`, is added to its frame."""
     if plan := _plan(len(taper)):
-        spectra = np.require(spectra, np.complex64, ["C", "W"])
+        spectra = plain_rows(spectra, np.complex64)
         _run(plan, frames, taper * (2 * len(taper) ** -0.5), spectra, is_back=True)
     else:
         for frame, added in zip(
             frames, np.fft.irfft(spectra, len(taper), norm="ortho"), strict=True
         ):
             frame += added * taper
+
+
+def rfft(samples: np.ndarray, size: int) -> np.ndarray:
+    """As NumPy's with `norm="ortho"`, in float32, for samples that are no longer than `size`."""
+    padded = np.zeros((*samples.shape[:-1], size), np.float32)
+    padded[..., : samples.shape[-1]] = samples
+    spectra = np.empty((*samples.shape[:-1], size // 2 + 1), np.complex64)
+    fill_spectra(padded.reshape(-1, size), np.ones(size, "f"), spectra.reshape(-1, size // 2 + 1))
+    return spectra
+
+
+def irfft(spectra: np.ndarray, size: int) -> np.ndarray:
+    """The same for the way back. Any bins that are missing at the top are 0."""
+    padded = np.zeros((*spectra.shape[:-1], size // 2 + 1), np.complex64)
+    padded[..., : spectra.shape[-1]] = spectra
+    samples = np.zeros((*spectra.shape[:-1], size), np.float32)
+    add_frames(padded.reshape(-1, size // 2 + 1), np.ones(size, "f"), samples.reshape(-1, size))
+    return samples
 
 
 class _Plan(NamedTuple):
@@ -86,14 +106,19 @@ def _run(
 ) -> None:
     if spectra.shape != (len(frames), frames.shape[1] // 2 + 1) or taper.shape != frames.shape[1:]:
         raise ValueError(f"Frames of shape {frames.shape} do not have spectra of {spectra.shape}.")
-    bins, room = spectra.shape[1], scratch(np.complex64, 2, len(plan.turns))
+    bins, room = spectra.shape[1], scratch(np.complex64, 2, len(plan.turns), width=LANES)
     # The complex signal's spectrum, whose lanes may start at any bin and reach past either end.
-    line = scratch(np.float32, 2, bins // LANES + 3)
+    line = scratch(np.float32, 2, bins // LANES + 3, width=LANES)
     line = np.ndarray((2, bins, 1, LANES), np.float32, line, 4 * LANES, (line.strides[0], 4, 4, 4))
-    # Never contiguous, or numba would compile once more for frames that do not overlap.
-    in_lanes = frames.reshape(len(frames), -1, LANES)[..., : LANES // 2]
+    in_lanes = frames.reshape(len(frames), -1, LANES)
     _transform(
-        in_lanes, taper.astype(np.float32).reshape(-1, LANES), spectra, is_back, *plan, room, line
+        in_lanes,
+        plain_rows(taper, np.float32).reshape(-1, LANES),
+        spectra,
+        is_back,
+        *plan,
+        room,
+        line,
     )
 
 

@@ -1,6 +1,6 @@
 """The names of numba's that it offers no public way to, and the releases known to have them.
 
-`jit.py` also uses private members of these classes, and private options of `njit`. To allow a new
+`compiler.py` also uses private options of `njit`, and members of what it gives. To allow a new
 release, raise the bound here and in pyproject.toml, and run `make test-newest`.
 """
 
@@ -13,7 +13,6 @@ OLDEST, TOO_NEW = (0, 61), (0, 69)
 try:
     if not OLDEST <= tuple(map(int, numba.__version__.split(".")[:2])) < TOO_NEW:
         raise ImportError(f"it is version {numba.__version__}")
-    from numba.core.caching import FunctionCache, IndexDataCacheFile
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import cpu_target
     from numba.core.typing.templates import AttributeTemplate
@@ -23,10 +22,4 @@ except ImportError as error:
         f'The installed numba cannot be used: {error}.\nRun: pip install "{wanted}"'
     ) from error
 
-__all__ = [
-    "AttributeTemplate",
-    "FunctionCache",
-    "IndexDataCacheFile",
-    "cpu_target",
-    "global_compiler_lock",
-]
+__all__ = ["AttributeTemplate", "cpu_target", "global_compiler_lock"]

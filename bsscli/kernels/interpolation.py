@@ -5,8 +5,9 @@ from functools import cache
 import numpy as np
 
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, local
+from bsscli.kernels.lanes import at, local
 
+LANES = 8  # on any processor: the runs below are short
 TAPS = 64
 PHASES = 256  # fractions of a sample that have their own taps; those between are blended
 KAISER_BETA = 9.0  # with these taps, errors stay 80 dB down up to 90% of the Nyquist frequency

@@ -1,120 +1,104 @@
-"""Compiling the inner loops, keeping the result for the next run, and saying when it happens."""
+"""Kernels: inner loops that are compiled on first use, and kept as machine code for the next run.
 
-import hashlib
-import inspect
-import shutil
+Importing numba takes longer than a short separation. So it is only the compiler, and a run that
+finds all its kernels in the cache does without it.
+"""
+
+import ctypes
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar
+from functools import update_wrapper
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+import numpy as np
 
-from bsscli.kernels.internals import FunctionCache, IndexDataCacheFile, global_compiler_lock
+from bsscli.kernels import machine_code
 from bsscli.progress import COMPILING, OnProgress
 
 Function = TypeVar("Function", bound=Callable[..., object])
+# Of an argument: a number's type, an array's (dtype, axes, is one row), a tuple's (length, kind).
+Kind = Any
 
-_CACHE_PREFIX = "kernels-"
-_OPTIONS = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc"},
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-    "_nrt": False,
-}
+_NUMBERS: dict[Kind, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
+
+roles: dict[object, str] = {}  # of the functions that kernels call; `compiler.py` knows each
+loaded: list[str] = []  # the name of every kernel that was compiled or read, for each signature
+_loading = threading.Lock()
+_on_compiling: list[Callable[[], None]] = []
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, to code that other threads can run beside.
+def role(name: str) -> Callable[[Function], Function]:
+    def mark(function: Function) -> Function:
+        roles[function] = name
+        return function
 
-    A kernel may add in any order. It makes no arrays but fills its caller's, which compiles sooner.
-    """
-    with _our_settings():
-        compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    compiled.compile = _our_settings()(compiled.compile)
-    with suppress(RuntimeError, OSError):  # there is nowhere to keep a cache
-        compiled._cache = _KernelCache(function)
-    return compiled
+    return mark
 
 
 def inner(function: Function) -> Function:
     """A part of a kernel. It is compiled into its callers, and Python cannot call it."""
-    with _our_settings():
-        return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return role("inner")(function)
 
 
-@contextmanager
-def _our_settings() -> Iterator[None]:
-    """numba's settings are the whole process's. The lock keeps ours from others' code."""
-    config = numba.config
-    with global_compiler_lock:
-        before = config.OPT, config.LOOP_VECTORIZE, config.DISABLE_JIT
-        # Kernels bring their own SIMD, so searching for more would only slow the first run.
-        config.OPT, config.LOOP_VECTORIZE = min(config.OPT, type(config.OPT)(2)), False
-        config.DISABLE_JIT = False  # lanes exist only in compiled code
-        try:
-            yield
-        finally:
-            config.OPT, config.LOOP_VECTORIZE, config.DISABLE_JIT = before
+def kernel(function: Function) -> Function:
+    """It takes arrays, tuples of like arrays and plain numbers, and other threads run beside it.
 
-
-class _KernelCache(FunctionCache):
-    """numba's cache, which lies beside the source or else in the user's cache folder.
-
-    numba only notices a change to a kernel's own file, though callees and constants from other
-    files are compiled into it. So each version of all the kernels gets a folder of its own.
-    A cache only saves time: if it cannot be read or written, the kernel is compiled.
+    A kernel may add in any order. It makes no arrays and returns nothing, but fills its caller's.
     """
+    return role("kernel")(cast("Function", _Kernel(function)))
 
+
+class _Kernel:
     def __init__(self, function: Callable[..., object]) -> None:
-        super().__init__(function)
-        digest = _digest_of_sources(Path(inspect.getfile(function)).parent)
-        self._folder = Path(self.cache_path, _CACHE_PREFIX + digest)
-        self._cache_file = IndexDataCacheFile(self._folder, self._impl.filename_base, digest)
+        update_wrapper(self, function)
+        self._function, self._entries = function, dict[tuple[Kind, ...], Callable[..., int]]()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # numba would first load all that it needs for compiling, which takes half a second.
-            return self._load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()  # so that what is compiled now can be saved
-            return None
+    def __call__(self, *arguments: Any) -> None:
+        kinds = tuple(map(_kind, arguments))
+        if (self._entries.get(kinds) or self._load(kinds))(*arguments):
+            raise RuntimeError(f"The kernel {self._function.__name__} raised an exception.")
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            for folder in self._folder.parent.glob(f"{_CACHE_PREFIX}*"):
-                if folder != self._folder:
-                    shutil.rmtree(folder, ignore_errors=True)
-            self._folder.mkdir(exist_ok=True)
-            super().save_overload(signature, compiled)
+    def _load(self, kinds: tuple[Kind, ...]) -> Callable[..., int]:
+        with _loading:
+            if kinds not in self._entries:
+                address = machine_code.load(self._function, repr(kinds), lambda: self._built(kinds))
+                taken = [_NUMBERS.get(kind, ctypes.py_object) for kind in kinds]
+                self._entries[kinds] = ctypes.CFUNCTYPE(ctypes.c_int, *taken)(address)
+                loaded.append(self._function.__name__)
+        return self._entries[kinds]
+
+    def _built(self, kinds: tuple[Kind, ...]) -> list[bytes]:
+        while _on_compiling:
+            _on_compiling.pop()()
+        from bsscli.kernels.compiler import object_files
+
+        return object_files(self, kinds)
 
 
-@cache
-def _digest_of_sources(folder: Path) -> str:
-    sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
-    if not sources:
-        raise FileNotFoundError(folder)  # a zipped install, whose changes we could not see
-    return hashlib.sha256(b"\0".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
+def _kind(value: Any) -> Kind:
+    if isinstance(value, np.ndarray):
+        # Lanes go by the strides, so more axes need not be compiled for once more as a slice.
+        return value.dtype, value.ndim, value.ndim == 1 and value.flags.c_contiguous
+    if (own := type(value)) in _NUMBERS:
+        return own
+    if own is tuple and len(kinds := set(map(_kind, value))) == 1 and kinds.isdisjoint(_NUMBERS):
+        return len(value), *kinds
+    if isinstance(value, np.generic):
+        return _kind(value.item())
+    raise TypeError(f"A kernel cannot take {value!r}.")
 
 
 @contextmanager
 def announcing_compilation(on_progress: OnProgress) -> Iterator[None]:
     """Report the COMPILING stage once, if a kernel used inside is not in the cache."""
 
-    class Announcer(event.Listener):
-        announced = False
+    def announce() -> None:
+        on_progress(COMPILING, 0, 1)
 
-        def on_start(self, _: object) -> None:
-            if not self.announced:
-                self.announced = True
-                on_progress(COMPILING, 0, 1)
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
+    _on_compiling.append(announce)
+    try:
         yield
+    finally:
+        with suppress(ValueError):
+            _on_compiling.remove(announce)

@@ -12,21 +12,20 @@ from bsscli.kernels.threads import parallel_map, pieces
 def gaussian_cost(power: np.ndarray, variance: np.ndarray) -> float:
     """`mean(P / E + log E)`, for contiguous float32 (frame, bin)."""
     frames, bins = power.shape
-    parts = pieces(frames, bins // 2)
-    return sum(parallel_map(lambda p: _cost_sum(power[p], variance[p]), parts)) / power.size
+    sums = np.empty(frames)
+    parallel_map(lambda p: _cost_sums(power[p], variance[p], sums[p]), pieces(frames, bins // 2))
+    return float(sums.sum()) / power.size
 
 
 @kernel
-def _cost_sum(power: np.ndarray, variance: np.ndarray) -> float:
+def _cost_sums(power: np.ndarray, variance: np.ndarray, sums: np.ndarray) -> None:
     frames, bins = power.shape
-    total = 0.0
     for t in range(frames):
         frame = 0.0
         for first in range(0, bins, LANES):
             e = at(variance, first)[t]
             frame += where(e > 0, at(power, first)[t] / e + math.log(2) * log2(e), 0)
-        total += summed(frame)
-    return total
+        sums[t] = summed(frame)
 
 
 def raised(values: np.ndarray, exponent: float) -> np.ndarray:

@@ -6,7 +6,7 @@ LAPACK spends far longer on being called than on a 2 x 2 system, hence the kerne
 import numpy as np
 
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, conj, norm, scratch, where, whole
+from bsscli.kernels.lanes import LANES, at, conj, norm, plain_rows, scratch, where, whole
 from bsscli.kernels.threads import parallel_map, pieces
 
 
@@ -21,7 +21,7 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 def multiply(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    left, right = np.ascontiguousarray(left, complex), np.ascontiguousarray(right, complex)
+    left, right = plain_rows(left, complex), plain_rows(right, complex)
     inner, columns, bins = right.shape
     product = np.empty((len(left), columns, bins), complex)
 
@@ -39,17 +39,25 @@ def transform(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     return multiply(multiply(rows, covariance), adjoint(rows))
 
 
+def without(columns: np.ndarray, rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The covariance of `x - columns @ rows @ x`, given that of `x`."""
+    half = covariance - multiply(columns, multiply(rows, covariance))
+    half -= multiply(multiply(half, adjoint(rows)), adjoint(columns))
+    return np.asarray(half)
+
+
 def output_power(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The diagonal of `transform`: (row, bin)."""
-    parts = np.ascontiguousarray(rows, complex).view(float)
-    products = np.einsum("nmf,nmf->nf", multiply(rows, covariance).view(float), parts)
-    return products[:, ::2] + products[:, 1::2]
+    rows = plain_rows(rows, complex)
 
+    def in_strip(strip: slice) -> np.ndarray:
+        own = rows[..., strip]
+        weighted = multiply(own, covariance[..., strip])
+        products = np.einsum("nmf,nmf->nf", weighted.view(float), own.view(float))
+        return np.asarray(products[:, ::2] + products[:, 1::2])
 
-def mean_output_power(rows: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The same over all bins: (row,)."""
-    products = multiply(rows, covariance).reshape(len(rows), -1)
-    return np.vecdot(rows.reshape(len(rows), -1), products).real / rows.shape[2]
+    strips = pieces(rows.shape[2], len(rows) * len(covariance) ** 2 // 8, LANES)
+    return np.concatenate(parallel_map(in_strip, strips), axis=1)
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from bsscli.kernels.jit import kernel
-from bsscli.kernels.lanes import LANES, at, exp2, log2, scratch, sign, summed, where, whole
+from bsscli.kernels.lanes import at, exp2, log2, scratch, sign, summed, where, whole
 from bsscli.kernels.sorting import sort_into_lanes
 
-ROWS = 16  # that are solved together, one to a lane
+LANES = ROWS = 16  # that are solved together, one to a lane
 STRETCH = 16  # points; two short loops over them overlap better than one long one
 TINY = 1e-28  # guards float32 against zeros and against K underflowing
 LOG2_E = math.log2(math.e)
@@ -58,8 +58,8 @@ def _solve(
     scaling there. For the other side's points it leaves its own part of the next product.
     """
     rows, points = ranks.shape
-    log_mass, decay = whole(room, ROWS)[0], whole(room, ROWS)[1]
-    held, kept, exponents = whole(room, ROWS)[2], whole(room, ROWS)[3], whole(room, ROWS)[4]
+    log_mass, decay = whole(room)[0], whole(room)[1]
+    held, kept, exponents = whole(room)[2], whole(room)[3], whole(room)[4]
 
     # `log_mass` comes with the sorted masses.
     # The sign of `decay` tells a point's side, and its size the step to the point below.

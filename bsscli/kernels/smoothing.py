@@ -30,27 +30,3 @@ def _moving_mean(
         for first in range(0, bins, LANES):
             inside = at(below, first + 2 * reach + 1)[()] - at(below, first)[()]
             at(means, first)[r] = inside * at(shares, first)[()]
-
-
-def sum_of_neighbours(values: np.ndarray, reach: int) -> np.ndarray:
-    """For float32 (bin, value), the sum over the bins within `reach`.
-
-    The two adjacent bins are left out: a bin leaks into them, so they always agree with it.
-    """
-    sums = np.zeros((len(values) + 1, values.shape[1]), np.float32)
-    _running_sums(np.ascontiguousarray(values), reach, sums)
-    return sums[1:]
-
-
-@kernel
-def _running_sums(values: np.ndarray, reach: int, sums: np.ndarray) -> None:
-    """Row f + 1 of `sums` is row f, with the bins that enter and leave. Row 0 collects a start."""
-    bins, size = values.shape
-    for f in range(-reach, bins):
-        edges = (f + reach, f + 1, f - 2, f - reach - 1)
-        for first in range(0, size, LANES):
-            running = at(sums, first)[max(f, 0)]
-            for k in range(4):
-                if 0 <= edges[k] < bins:
-                    running += (-1 if k % 2 else 1) * at(values, first)[edges[k]]
-            at(sums, first)[max(f + 1, 0)] = running

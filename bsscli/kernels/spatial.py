@@ -24,7 +24,7 @@ MOST_SOURCES = 64
 @kernel
 def mixture_pass(
     spectra: np.ndarray,  # (channel, frame, bin)
-    channels: tuple[int, ...],
+    channels: tuple[np.ndarray, ...],
     start: int,
     precisions: np.ndarray,  # (block, source, packed, lane): B⁻¹, with determinant 1
     priors: np.ndarray,  # (source, frame or 1, band)
@@ -72,7 +72,7 @@ def mixture_pass(
 @kernel
 def full_rank_pass(
     spectra: np.ndarray,  # (channel, frame, bin)
-    channels: tuple[int, ...],
+    channels: tuple[np.ndarray, ...],
     start: int,
     covariances: np.ndarray,  # (block, source, packed, lane): R
     powers: np.ndarray,  # (source, frame, bin): v, so that Σ = sum of v R, and z = Σ⁻¹x

@@ -2,13 +2,13 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from itertools import islice, pairwise
 from pathlib import Path, PurePosixPath
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bsscli.kernels.blas import limit_blas
 from bsscli.kernels.pool import Pool
@@ -102,6 +102,18 @@ def parallel_stream(
         results = parallel_map(function, some)[::-1]
         while results:
             yield results.pop()
+
+
+def overlapped(
+    make: Callable[[Item], Any], use: Callable[[Item, Any], object], items: Sequence[Item]
+) -> None:
+    """`use(item, make(item))` for each in order. One is used while the next is made."""
+    tasks: list[Callable[[], Any]] = []
+    for item in items:
+        made = parallel_map(lambda task: task(), [partial(make, item), *tasks])[0]
+        tasks = [partial(use, item, made)]
+    for task in tasks:
+        task()
 
 
 def pieces(count: int, values_each: int, multiple_of: int = 1) -> list[slice]:

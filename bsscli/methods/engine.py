@@ -56,13 +56,11 @@ class Engine:
         """One iteration. Returns the cost between the models' update and the demixing's."""
         mixture, size, sees_bins = self.mixture, len(self.demixing), models[0].sees_bins
         power = self.power[: self.sources] if sees_bins else self._level
-        if self._has_power(sees_bins):
-            gains = self._scale(list(map(_scale_to_1, power))) if rescale else [1.0] * size
-        else:
-            gains = self.rescale() if rescale else [1.0] * size
+        if not self._has_power(sees_bins):
             demix(self.rows, mixture.blocks, mixture.noise, power)
         self._demixed = None
-        variances, cost = _update_models(models, power, gains)
+        variances, gains, cost = _update_models(models, power, rescale)
+        self._scale(gains)
         cost -= self._log_determinant
 
         is_few = self.sources == mixture.channels <= FEW and len({v.shape for v in variances}) == 1
@@ -86,9 +84,17 @@ class Engine:
         self._log_determinant += log_determinant
         return float(cost + background_cost)
 
-    def rescale(self) -> list[float]:
-        """Bring each source to mean power 1, where floors and scales are set. Returns the gains."""
-        return self._scale(1 / matrices.mean_output_power(self.rows, self.mixture.covariance))
+    def settle(self, models: Sequence[SourceModel], steps: int) -> None:
+        """Let the models catch up with the outputs as they are."""
+        self.demix()
+        self._demixed = None
+
+        def settle(n: int) -> float:
+            gain = _scale_to_1(self.power[n])
+            models[n].settle(self.power[n], steps)
+            return gain
+
+        self._scale(parallel_map(settle, range(self.sources)))
 
     def demix(self) -> None:
         """Bring `power` up to date."""
@@ -99,24 +105,22 @@ class Engine:
         kind, demixing = self._demixed or (None, None)
         return kind == sees_bins and bool(np.all(demixing == self.demixing))
 
-    def _scale(self, gains: Sequence[float] | np.ndarray) -> list[float]:
+    def _scale(self, gains: Sequence[float]) -> None:
         self.rows.view(float)[:] *= np.sqrt(gains)[:, None, None]
         self._log_determinant += np.log(gains).sum()
-        return list(map(float, gains))
 
     def _improve(
         self, strip: slice, variances: Sequence[np.ndarray], update: Update
     ) -> tuple[float, float]:
         """Update some bins. Returns their background's cost before, and their step's log |det|²."""
         mixture, demixing = self.mixture, self.demixing[..., strip].copy()
+        if has_background := len(demixing) > self.sources:
+            variances = [*variances, np.ones((mixture.frames, 1), np.float32)]
         covariances = weighted_covariances(
             self.demixing, mixture.blocks, mixture.noise, variances, strip
         )
-        cost = 0.0
-        if len(demixing) > self.sources:
-            plain = matrices.transform(demixing, mixture.covariance[..., strip])
-            covariances = np.concatenate([covariances, plain[None]])
-            cost = plain[self.sources :, self.sources :].trace().real.sum()
+        background = covariances[-1, self.sources :, self.sources :]
+        cost = background.trace().real.sum() if has_background else 0.0
         if self.penalty:
             self.penalty(covariances, strip, demixing)
         step = update(covariances, self.sources)
@@ -125,21 +129,22 @@ class Engine:
 
 
 def _scale_to_1(power: np.ndarray) -> float:
+    """To the mean power at which floors and scales are set. Returns the gain."""
     gain = 1 / float(np.einsum("tf->t", power).sum(dtype=float) / power.size)
     power *= gain
     return gain
 
 
 def _update_models(
-    models: Sequence[SourceModel], power: np.ndarray, gains: list[float]
-) -> tuple[Sequence[np.ndarray], float]:
-    """Each source's variance, and the sum of their costs."""
+    models: Sequence[SourceModel], power: np.ndarray, rescale: bool
+) -> tuple[Sequence[np.ndarray], Sequence[float], float]:
+    """Each source's variance and the gain that its power got, and the sum of their costs."""
 
-    def update(n: int) -> tuple[np.ndarray, float]:
-        models[n].rescale(gains[n])
-        variance = np.require(models[n].update(power[n]), np.float32, ["C", "W"])
-        return variance, models[n].cost(power[n])
+    def update(n: int) -> tuple[np.ndarray, float, float]:
+        models[n].rescale(gain := _scale_to_1(power[n]) if rescale else 1.0)
+        variance = np.require(models[n].update(power[n]), np.float32, ["C"])
+        return variance, gain, models[n].cost(power[n])
 
     each = parallel_map if models[0].sees_bins else map  # a thread takes longer to wake
-    variances, costs = zip(*each(update, range(len(models))), strict=True)
-    return variances, sum(costs)
+    variances, gains, costs = zip(*each(update, range(len(models))), strict=True)
+    return variances, gains, sum(costs)

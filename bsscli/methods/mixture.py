@@ -1,8 +1,9 @@
 """A mixture's spectra, made ready for the engine."""
 
+from copy import copy
+
 import numpy as np
 
-from bsscli.dsp.covariance import spatial_covariance
 from bsscli.kernels import matrices
 from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.directions import strongest_rows
@@ -26,16 +27,23 @@ class Mixture:
     def __init__(self, spectra: np.ndarray) -> None:
         self.channels, self.frames, self.bins = spectra.shape
         self.shape = (self.frames, self.bins)
-        self.blocks = to_blocks(spectra)
-        self.covariance = spatial_covariance(spectra)  # (channel, channel, bin)
+        self.blocks, self.covariance = to_blocks(spectra)  # (channel, channel, bin)
         level = self.covariance.trace().real / self.channels
         self.noise = (NOISE_FLOOR * (1 + level)).astype(np.float32)  # (bin,)
         self.covariance[range(self.channels), range(self.channels)] += self.noise
 
+    def band(self, bins: range) -> "Mixture":
+        """A view of some bins. The first must be a multiple of the widest lanes."""
+        part, own = slice(bins.start, bins.stop), copy(self)
+        own.bins, own.shape = len(bins), (self.frames, len(bins))
+        own.blocks = self.blocks[bins.start // LANES : -(-bins.stop // LANES)]
+        own.covariance, own.noise = self.covariance[..., part], self.noise[part]
+        return own
+
     def plain_rows(self, sources: int) -> np.ndarray:
         """The identity: each source starts as one microphone, and they are spread over all."""
         microphones = np.linspace(0, self.channels - 1, sources).astype(int)
-        return matrices.identity(self.channels, self.bins)[microphones]
+        return np.eye(self.channels, dtype=complex)[microphones, :, None].repeat(self.bins, axis=2)
 
     def background_rows(self, rows: np.ndarray) -> np.ndarray:
         """The strongest components of what `rows` leave unexplained, each at power 1."""
@@ -44,14 +52,14 @@ class Mixture:
             return rows[:0]
 
         def in_strip(strip: slice) -> np.ndarray:
-            own, covariance = rows[..., strip], self.covariance[..., strip].copy()
-            residual = -matrices.multiply(projection_back(own, covariance), own)
-            residual[range(self.channels), range(self.channels)] += 1
-            strongest = strongest_rows(matrices.transform(residual, covariance), count)
-            return matrices.multiply(strongest[::-1], residual)
+            own, covariance = rows[..., strip], self.covariance[..., strip]
+            mixing = projection_back(own, covariance)
+            found = strongest_rows(matrices.without(mixing, own, covariance), count)[::-1]
+            found = found - matrices.multiply(matrices.multiply(found, mixing), own)
+            return np.asarray(found / np.sqrt(matrices.output_power(found, covariance))[:, None])
 
-        strips = pieces(self.bins, self.channels**3 // 2, LANES)
-        return self.levelled(np.concatenate(parallel_map(in_strip, strips), axis=2))
+        strips = pieces(self.bins, self.channels**3 // 8, LANES)
+        return np.concatenate(parallel_map(in_strip, strips), axis=2)
 
     def levelled(self, rows: np.ndarray) -> np.ndarray:
         """Scaled so that every output has power 1 in every bin."""

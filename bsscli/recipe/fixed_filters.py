@@ -11,6 +11,7 @@ from bsscli.kernels import matrices
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.threads import worker_threads
 from bsscli.methods.engine import Engine
+from bsscli.methods.mixture import Mixture
 from bsscli.methods.permutation.fundamental import order_low_bins
 from bsscli.progress import OnProgress, ignore_progress
 from bsscli.recipe.bands import find_bands
@@ -51,7 +52,7 @@ def fit_filters(
         engine, reports = _climb(stages, signal, sample_rate, sources, ref_mic, rng, on_progress)
         if stages[-1].penalised:
             mixing = engine.mixture.projection_back(engine.rows)
-            reference = matrices.identity(len(mixing), engine.mixture.bins)[ref_mic]
+            reference = np.eye(len(mixing))[ref_mic, :, None]
             engine.rows[:] = shared_out(mixing[ref_mic][:, None] * engine.rows, reference)
         demixing, mixing = _filters(engine, stft.bins)
     return FixedFilters(stft, demixing * gains[:, None], mixing / gains[:, None, None]), reports
@@ -73,14 +74,16 @@ def _climb(
         stft = rung[0].stft
         spectra = stft.analyse(signal)
         bands = bands or find_bands(spectra, sample_rate)
-        engine = start_engine(spectra[..., : bands.bins(rung[0].band, stft.bins)], sources, rows)
+        mixture = Mixture(spectra[..., : bands.bins(rung[0].band, stft.bins)])
         has_pitch = rung[-1].reorder and stft.window >= PITCH_WINDOW * sample_rate
         is_refined = rung[-1].on_short_frames and not rung[-1].penalised
         needs_low = sources > 1 and (has_pitch or is_refined)
         low = LowSpectra.of(spectra, stft, sample_rate) if needs_low else None
         del spectra
         if rows is None and rung[0].penalised:
-            engine = Engine(engine.mixture, principal_rows(engine.mixture, sources))
+            engine = Engine(mixture, principal_rows(mixture, sources))
+        else:
+            engine = start_engine(mixture, sources, rows)
         reports += [
             run_stage(stage, engine, sample_rate, ref_mic, rng, on_progress) for stage in rung
         ]
@@ -91,7 +94,7 @@ def _climb(
         if rung is not rungs[-1]:
             rows = anchored_rows(engine, choose_anchors(engine, ref_mic))
             rows = regrid(rows, stft, rungs[index + 1][0].stft)
-            del engine  # before the next one takes as much memory again
+            del engine, mixture  # before the next one takes as much memory again
     return engine, tuple(reports)
 
 

@@ -60,7 +60,7 @@ class Method:
     def model(self) -> "ModelMaker":
         if isinstance(self.algo, str):
             return ALGORITHMS[self.algo].model
-        from bsscli.methods.models.custom import CheckedModel  # numba is slow to import
+        from bsscli.methods.models.custom import CheckedModel  # NumPy is slow to import
 
         return partial(CheckedModel, self.algo)
 
@@ -94,7 +94,7 @@ def _checked_algo(algo: object) -> "str | type[SourceModel]":
         bare_name = re.sub(r"[-_ ]", "", algo.lower())
         bare_name = ALIASES.get(bare_name, bare_name)
         return _ALGO.parse(bare_name if bare_name in ALGORITHMS else algo)
-    from bsscli.methods.models.base import SourceModel  # numba is slow to import
+    from bsscli.methods.models.base import SourceModel  # NumPy is slow to import
 
     if not (isinstance(algo, type) and issubclass(algo, SourceModel)):
         raise OptionError(

@@ -13,7 +13,9 @@ import numpy as np
 
 from bsscli.dsp.stft import Stft
 from bsscli.kernels import matrices
+from bsscli.kernels.blocks import covariance
 from bsscli.kernels.filtering import filter_spectra
+from bsscli.kernels.fourier import irfft, rfft
 from bsscli.kernels.likelihood import raised
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.threads import parallel_map
@@ -50,9 +52,10 @@ def refine_on_short_frames(engine: Engine, low: LowSpectra, ref_mic: int) -> Non
     """Spare microphones take part through what the sources leave unexplained in them."""
     engine.rows[:] = rows = anchored_rows(engine, choose_anchors(engine, ref_mic))
     if spare := len(engine.demixing) - engine.sources:
-        rest = -matrices.multiply(engine.mixture.projection_back(rows), rows)
-        rest += matrices.identity(*rest.shape[1:])
-        rows = np.concatenate([rows, rest[np.linspace(0, len(rest) - 1, spare).astype(int)]])
+        microphones = np.linspace(0, engine.mixture.channels - 1, spare).astype(int)
+        rest = -matrices.multiply(engine.mixture.projection_back(rows)[microphones], rows)
+        rest[range(spare), microphones] += 1
+        rows = np.concatenate([rows, rest])
     bins = min(low.stft.bins, engine.mixture.bins)
     refined = _refined(with_bins(rows, low.stft.bins), engine.sources, *low)
     engine.rows[..., :bins] = refined[..., :bins]
@@ -69,17 +72,29 @@ def _refined(
     power = smooth_bins(power, 1) + LOADING * smooth_bins(power, wide)
     descents = parallel_map(lambda n: _Descent(n, outputs, stft, sample_rate), range(sources))
     for _ in range(ITERATIONS):
-        steps = np.array(parallel_map(lambda own: own.step(outputs, power, fade), descents))
+        steps = _steps(descents, outputs, power, fade)
         outputs[:sources] -= filter_spectra(steps, outputs)
         demixing[:sources] -= np.einsum("nkf,kmf->nmf", steps, demixing)
     return demixing[:sources]
+
+
+def _steps(
+    descents: list["_Descent"], outputs: np.ndarray, power: np.ndarray, fade: np.ndarray
+) -> np.ndarray:
+    """(source, output, bin): how much of each is to go. All sources share two passes over them."""
+    gradients = covariance(np.array(parallel_map(_Descent.scores, descents)), outputs)
+    directions = parallel_map(lambda d: d.direction(gradients[d.source], power, fade), descents)
+    changes = filter_spectra(np.array(directions), outputs)
+    return np.array(
+        parallel_map(lambda d: d.step(directions[d.source], changes[d.source]), descents)
+    )
 
 
 class _Descent:
     """One source, in the short frames in which it is sparsest: shorter for a drum than a bass."""
 
     def __init__(self, source: int, outputs: np.ndarray, stft: Stft, sample_rate: float) -> None:
-        self._source, self._long = source, stft
+        self.source, self._long = source, stft
         self._length = outputs.shape[1] * stft.hop - stft.lead
         samples = stft.synthesise(outputs[[source]], self._length)
         shorts = {Stft.of_about(min(s * sample_rate, stft.window / 2)): None for s in WINDOWS}
@@ -88,17 +103,21 @@ class _Descent:
         self._nearest = np.linspace(0, self._short.bins - 1, stft.bins).round().astype(int)
         self._step = np.zeros((len(outputs), stft.bins), np.complex64)
 
-    def step(self, outputs: np.ndarray, power: np.ndarray, fade: np.ndarray) -> np.ndarray:
-        """(output, bin): how much of each is to go from this source."""
-        short, long, cells = self._short, self._long, self._cells
-        weights = 1 / _variance(cells, COMPRESSION)
-        scores = long.analyse(short.synthesise((weights * cells)[None], self._length))[0]
-        gradient = np.einsum("tf,ktf->kf", scores.conj(), outputs).conj() / len(scores)
-        gradient[self._source] = 0
-        curvature = weights.mean(axis=0)[self._nearest] * power
-        direction = _faded(_faded(gradient, fade) / curvature, fade) + MOMENTUM * self._step
-        change = long.synthesise(filter_spectra(direction[None], outputs), self._length)
-        moved = short.analyse(change)[0]
+    def scores(self) -> np.ndarray:
+        """The weighted source, in long frames."""
+        self._weights = 1 / _variance(self._cells, COMPRESSION)
+        weighted = self._short.synthesise((self._weights * self._cells)[None], self._length)
+        return np.asarray(self._long.analyse(weighted)[0])
+
+    def direction(self, gradient: np.ndarray, power: np.ndarray, fade: np.ndarray) -> np.ndarray:
+        gradient[self.source] = 0
+        curvature = self._weights.mean(axis=0)[self._nearest] * power
+        return _faded(_faded(gradient, fade) / curvature, fade) + MOMENTUM * self._step
+
+    def step(self, direction: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """`change` is what a whole step in that direction would take from this source."""
+        cells, weights = self._cells, self._weights
+        moved = self._short.analyse(self._long.synthesise(change[None], self._length))[0]
         fall, rise = (
             smooth_bins((weights * (x * moved.conj()).real).sum(axis=0).clip(0), 3)
             for x in (cells, moved)
@@ -116,4 +135,4 @@ def _variance(cells: np.ndarray, exponent: float = 1) -> np.ndarray:
 
 
 def _faded(responses: np.ndarray, fade: np.ndarray) -> np.ndarray:
-    return np.fft.rfft(np.fft.irfft(responses.astype(np.complex64), len(fade)) * fade)
+    return rfft(irfft(responses, len(fade)) * fade, len(fade))

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bsscli.dsp.stft import Stft
-from bsscli.kernels.threads import parallel_map
 from bsscli.methods.catalogue import update_rule
 from bsscli.methods.engine import Engine
 from bsscli.methods.models.base import ModelMaker
@@ -86,11 +85,7 @@ def _iterate(
     models = [stage.model(stage.params, engine.mixture.shape, rng) for _ in range(engine.sources)]
     on_progress(stage.name, 0, stage.iterations)
     if stage.settling:
-        engine.rescale()
-        engine.demix()
-        parallel_map(
-            lambda n: models[n].settle(engine.power[n], stage.settling), range(len(models))
-        )
+        engine.settle(models, stage.settling)
 
     update = update_rule(stage.update)
     if stage.penalised and not engine.penalty:

@@ -30,10 +30,7 @@ def principal_rows(mixture: Mixture, sources: int) -> np.ndarray:
 def weak_component_penalty(mixture: Mixture, sources: int) -> Penalty:
     """The price, for an engine to add to its cost."""
     strong = strongest_rows(mixture.covariance, sources)
-    weak = mixture.covariance
-    for _ in range(2):  # from its rows, and then from its columns
-        weak = weak - matrices.multiply(matrices.adjoint(strong), matrices.multiply(strong, weak))
-        weak = np.ascontiguousarray(matrices.adjoint(weak))
+    weak = matrices.without(matrices.adjoint(strong), strong, mixture.covariance)
 
     def penalty(covariances: np.ndarray, strip: slice, demixing: np.ndarray) -> None:
         add_price(covariances, matrices.transform(demixing, weak[..., strip]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bsscli.dsp.stft import Stft
 from bsscli.kernels import matrices
+from bsscli.kernels.lanes import WIDEST
 from bsscli.methods.engine import Engine
 from bsscli.methods.mixture import Mixture
 from bsscli.methods.updates import pairwise_projection
@@ -18,14 +19,12 @@ FEW_BINS = 8  # two windows' counts of the bins in one band can differ by this m
 REFERENCE_PREFERENCE = 10  # another microphone must hear this many times the power to be an anchor
 
 
-def start_engine(spectra: np.ndarray, sources: int, rows: np.ndarray | None) -> Engine:
+def start_engine(mixture: Mixture, sources: int, rows: np.ndarray | None) -> Engine:
     """From the `rows` handed over, which may cover fewer bins, or else from the identity."""
     if rows is None:
-        mixture = Mixture(spectra)
         return Engine(mixture, mixture.plain_rows(sources))
-    if spectra.shape[2] > rows.shape[2] + FEW_BINS:
-        rows = _widen(rows, spectra)
-    mixture = Mixture(spectra)
+    if mixture.bins > rows.shape[2] + FEW_BINS:
+        rows = _widen(rows, mixture)
     return Engine(mixture, mixture.levelled(with_bins(rows, mixture.bins)))
 
 
@@ -43,21 +42,21 @@ def regrid(rows: np.ndarray, old: Stft, new: Stft) -> np.ndarray:
     return np.fft.rfft(response)[..., :bins]
 
 
-def _widen(rows: np.ndarray, spectra: np.ndarray) -> np.ndarray:
-    """Rows for all bins of `spectra`. The new ones follow the envelopes of the top known octave."""
+def _widen(rows: np.ndarray, mixture: Mixture) -> np.ndarray:
+    """Rows for all bins. The new ones follow the envelopes of the top known octave."""
     sources, _, known = rows.shape
-    octave = slice(known // 2, known)
-    below = Engine(Mixture(spectra[..., octave]), rows[..., octave])
+    lowest, first_new = (n // WIDEST * WIDEST for n in (known // 2, known))
+    below = Engine(mixture.band(range(lowest, known)), rows[..., lowest:])
     below.demix()
     power = below.power[:sources]
     envelopes = (power / power.mean(axis=1, keepdims=True)).mean(axis=2, keepdims=True)
     models = [Guided({"variance": e + FLOOR}, below.mixture.shape, 0) for e in envelopes]
 
-    mixture = Mixture(spectra[..., known:])
+    mixture = mixture.band(range(first_new, mixture.bins))
     above = Engine(mixture, mixture.plain_rows(sources))
     for _ in range(GUIDED_ITERATIONS):
         above.iterate(models, pairwise_projection)
-    return np.concatenate([rows, above.rows], axis=2)
+    return np.concatenate([rows, above.rows[..., known - first_new :]], axis=2)
 
 
 def with_bins(rows: np.ndarray, bins: int) -> np.ndarray:

@@ -14,24 +14,28 @@ from takes import QUICK, read_stems, separate, write_take
 
 import bsscli
 from bsscli.kernels.internals import OLDEST, TOO_NEW
+from bsscli.kernels.jit import kernel
+from bsscli.progress import COMPILING
 
 CALLEE = """
-from bsscli.kernels.jit import kernel
+from bsscli.kernels.jit import inner
 
-@kernel
+@inner
 def times(x):
     return {} * x
 """
 PROGRAM = """
+import numpy as np
 from bsscli.kernels.jit import announcing_compilation, kernel
 from callee import times
 
 @kernel
-def answer(x):
-    return times(x)
+def answer(x, result):
+    result[0] = times(x)
 
 with announcing_compilation(lambda stage, done, total: print(stage.split()[0])):
-    print(answer(21))
+    answer(21, result := np.zeros(1, int))
+print(*result)
 """
 
 
@@ -42,15 +46,20 @@ def run(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"HOME": str(tmp_path / "home"), "XDG_CACHE_HOME": str(tmp_path / "home")}
     command = [sys.executable, "-B", tmp_path / "program.py"]
-    return lambda **how: subprocess.check_output(command, env=environment, text=True, **how).split()
+
+    def run(preexec_fn=None, **settings):
+        how = {"env": environment | settings, "preexec_fn": preexec_fn}
+        return subprocess.check_output(command, text=True, **how).split()
+
+    return run
 
 
 def test_a_changed_callee_in_another_file_is_noticed_and_the_old_cache_goes(run, tmp_path):
     assert run() == ["Compiling", "42"]
-    files = len(list(tmp_path.rglob("*.nb?")))
+    files = len(list(tmp_path.rglob("*.code")))
     (tmp_path / "callee.py").write_text(CALLEE.format(3))
     assert run() == ["Compiling", "63"]
-    assert len(list(tmp_path.rglob("*.nb?"))) == files > 0
+    assert len(list(tmp_path.rglob("*.code"))) == files > 0
 
 
 def test_all_compiled_code_lies_where_the_cache_looks_for_changes():
@@ -60,12 +69,60 @@ def test_all_compiled_code_lies_where_the_cache_looks_for_changes():
     assert folders == {package / "kernels", package / "kernels" / "lanes"}
 
 
-def test_a_broken_cache_is_mended(run, tmp_path):
+@pytest.mark.parametrize("damage", [lambda code: b"", lambda code: code[:-99] + bytes(99)])
+def test_a_broken_cache_is_mended(run, tmp_path, damage):
     run()
-    next(tmp_path.rglob("program*.nbi")).write_bytes(b"")
-    next(tmp_path.rglob("callee*.nbc")).write_bytes(b"not a pickle")
+    [path] = tmp_path.rglob("*.code")
+    path.write_bytes(damage(path.read_bytes()))
     assert run() == ["Compiling", "42"]
     assert run() == ["42"]
+
+
+def test_code_for_another_processor_is_not_run_and_stays(run):
+    run()
+    assert run(NUMBA_CPU_NAME="generic") == ["Compiling", "42"]
+    assert run() == run(NUMBA_CPU_NAME="generic") == ["42"]
+
+
+def test_a_run_whose_kernels_are_kept_does_without_numba(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    separate(write_take("mix.wav"))
+    command = [sys.executable, "-X", "importtime", "-m", "bsscli", "separate", "mix.wav", *QUICK]
+    imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "llvmlite" in imported and "numba" not in imported
+
+
+@kernel
+def _describe(pair, table, number, fraction, flag, result):
+    for n in range(len(pair)):
+        result[n] = pair[n][len(pair[n]) - 1]
+    result[2], result[3], result[4] = table.shape[0], table.size, table[1, 2].imag
+    result[5], result[6], result[7] = number, fraction, flag
+
+
+@pytest.mark.parametrize(
+    "numbers", [(-(2**40), 0.1, True), (np.int8(-3), np.float32(2), np.False_)]
+)
+def test_a_kernel_sees_its_arguments_as_they_are(numbers):
+    table, result = (1j * np.arange(60.0).reshape(5, 12)).T[::-2], np.zeros(16)[::2]
+    _describe((np.arange(3), np.arange(9)), table, *numbers, result)
+    assert result.tolist() == [2, 8, 6, 30, table[1, 2].imag, *numbers]
+
+
+@pytest.mark.parametrize("wrong", [None, [1.0], (), (1, 2), (np.zeros(1), np.zeros(1, int))])
+def test_a_kernel_refuses_what_it_cannot_read(wrong):
+    with pytest.raises(TypeError, match="cannot take"):
+        _describe(wrong)
+
+
+def test_an_exception_in_a_kernel_is_not_lost():
+    @kernel
+    def count(step, result):
+        for n in range(0, 3, step):
+            result[0] += n
+
+    with pytest.raises(RuntimeError, match="count raised"):
+        count(0, np.zeros(1))
 
 
 def test_runs_when_the_cache_is_full(run, tmp_path):
@@ -73,7 +130,7 @@ def test_runs_when_the_cache_is_full(run, tmp_path):
         resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))
 
     assert run(preexec_fn=leave_no_room) == ["Compiling", "42"]
-    assert not list(tmp_path.rglob("*.nb*"))
+    assert not list(tmp_path.rglob("answer*"))
 
 
 def test_a_read_only_install_caches_in_the_users_folder(run, tmp_path):
@@ -94,14 +151,14 @@ import pathlib, sys, time
 from bsscli.kernels import ahead, matrices
 with ahead.compiling_ahead():
     matrices.multiply(*[matrices.identity(1, 1)] * 2)
-    while not list(pathlib.Path(sys.argv[1]).rglob("matrices._eliminate*.nbc")):
+    while not list(pathlib.Path(sys.argv[1]).rglob("_eliminate*.code")):
         time.sleep(0.1)
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "OMP_NUM_THREADS": "2"}
     subprocess.run(
         [sys.executable, "-c", program, tmp_path], env=environment, timeout=120, check=True
     )
-    assert list(tmp_path.rglob("matrices._eliminate*.nbi"))
+    assert list(tmp_path.rglob("_eliminate*.code"))
 
 
 def test_with_numbas_jit_disabled_our_kernels_compile_and_the_callers_do_not(tmp_path, monkeypatch):
@@ -125,16 +182,17 @@ assert numba.njit(own := lambda: 1) is own
     ("change", "cause"),
     [
         ("numba.__version__ = '1.0.0rc1'", "it is version 1.0.0rc1"),
-        ("del numba.core.caching.IndexDataCacheFile", "cannot import name 'IndexDataCacheFile'"),
+        ("del numba.core.registry.cpu_target", "cannot import name 'cpu_target'"),
     ],
 )
 def test_a_numba_that_we_do_not_know_is_refused(change, cause, jobs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("sitecustomize.py").write_text(f"import numba.core.caching\n{change}")
+    Path("sitecustomize.py").write_text(f"import numba.core.registry\n{change}")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("PYTHONPATH", f"{tmp_path}{os.pathsep}{Path(bsscli.__file__).parents[1]}")
     command = [*BSSCLI, "separate", write_take("a.wav"), write_take("b.wav"), "--jobs", jobs]
     done = subprocess.run(command, capture_output=True, text=True)
-    error, remedy = done.stderr.splitlines()[:2]
+    error, remedy = done.stderr.replace(f"{COMPILING}.\n", "").splitlines()[:2]
     assert (done.returncode, Path("separated").exists()) == (1, False)
     assert error.startswith("Error: ") and f"numba cannot be used: {cause}" in error
     assert "Traceback" not in done.stderr

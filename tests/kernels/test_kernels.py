@@ -5,14 +5,15 @@ import pytest
 
 from bsscli.kernels import likelihood, matrices
 from bsscli.kernels.banding import Bands
-from bsscli.kernels.blocks import to_blocks
+from bsscli.kernels.blocks import covariance, to_blocks
 from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
 from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.fourier import add_frames, fill_spectra, frames_of
 from bsscli.kernels.likelihood import gaussian_cost, raised
-from bsscli.kernels.smoothing import smooth_bins, sum_of_neighbours
+from bsscli.kernels.matching import agreement, best_sums
+from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.sorting import sort_into_lanes
 
 
@@ -69,12 +70,12 @@ def noisy_outer_products(d, x, noise):
 def test_demixing_and_power(rows, channels, frames, bins):
     x, d = complex_noise(channels, frames, bins), complex_noise(rows, channels, bins)
     power, noise = np.empty((rows, frames, bins), np.float32), np.linspace(0, 2, bins, dtype="f4")
-    demix(d, to_blocks(x), noise, power)
+    demix(d, to_blocks(x)[0], noise, power)
     expected = np.einsum("nntf->ntf", noisy_outer_products(d, x, noise)).real
     np.testing.assert_allclose(power, expected, rtol=1e-4)
 
     level = np.empty((rows, frames, 1), np.float32)
-    demix(d, to_blocks(x), noise, level)
+    demix(d, to_blocks(x)[0], noise, level)
     np.testing.assert_allclose(level, expected.mean(axis=2, keepdims=True), rtol=1e-5)
 
 
@@ -88,7 +89,7 @@ def test_weighted_covariances(sources, rows, channels, variance_bins):
     variances = np.random.default_rng(0).uniform(0.3, 3, (sources, 70, variance_bins)).astype("f4")
     expected = (noisy_outer_products(d, x, noise) / variances[:, None, None]).mean(axis=3)
     for strip in (slice(0, 32), slice(32, 101)):
-        covariances = weighted_covariances(d, to_blocks(x), noise, variances, strip)
+        covariances = weighted_covariances(d, to_blocks(x)[0], noise, variances, strip)
         np.testing.assert_allclose(covariances, expected[..., strip], rtol=3e-6, atol=3e-5)
 
 
@@ -96,7 +97,7 @@ def test_one_sources_variance_may_be_a_level_beside_anothers_spectrum():
     x, d, noise = complex_noise(2, 9, 20), complex_noise(2, 2, 20), np.zeros(20, "f4")
     variances = [np.full((9, 1), 2, "f4"), np.linspace(1, 3, 180, dtype="f4").reshape(9, 20)]
     expected = [(noisy_outer_products(d, x, noise) / each).mean(axis=2) for each in variances]
-    covariances = weighted_covariances(d, to_blocks(x), noise, variances, slice(0, 20))
+    covariances = weighted_covariances(d, to_blocks(x)[0], noise, variances, slice(0, 20))
     np.testing.assert_allclose(covariances, expected, atol=3e-5)
 
 
@@ -159,12 +160,33 @@ def test_smoothing(reach):
     np.testing.assert_allclose(smooth_bins(values, reach), np.stack(means, axis=-1), rtol=1e-4)
 
 
-@pytest.mark.parametrize("reach", [3, 10, 80])
-def test_sum_of_neighbours(reach):
-    values = np.random.default_rng(0).normal(size=(60, 9)).astype(np.float32)
-    distance = abs(np.arange(60) - np.arange(60)[:, None])
-    expected = ((distance > 1) & (distance <= reach)) @ values
-    np.testing.assert_allclose(sum_of_neighbours(values, reach), expected, atol=1e-4)
+@pytest.mark.parametrize(("bins", "reaches"), [(60, [3, 10]), (60, [80]), (3001, [4, 9])])
+def test_agreement_equals_its_sums_written_out(bins, reaches):
+    rng = np.random.default_rng(0)
+    envelopes, overall = rng.normal(size=(bins, 3, 50)), rng.normal(size=(3, 50))
+    order = rng.permuted(np.tile(np.arange(3), (bins, 1)), axis=1)
+    placed = np.take_along_axis(envelopes, order[..., None], axis=1)
+    distance, expected = abs(np.arange(bins) - np.arange(bins)[:, None]), overall
+    for reach in reaches:
+        sums = np.tensordot((distance > 1) & (distance <= reach), placed, 1)
+        expected = expected + sums / np.linalg.norm(sums, axis=2, keepdims=True)
+    found = agreement(envelopes.astype("f"), order, reaches, overall.astype("f"))
+    np.testing.assert_allclose(found, expected @ envelopes.mT, atol=1e-4)
+
+
+def test_best_sums_equal_trying_every_choice():
+    before, after = np.random.default_rng(0).normal(size=(2, 3, 7, 41))
+    expected = (before[..., None] + after[:, :, None]).max(axis=1).sum(axis=0)
+    np.testing.assert_allclose(best_sums(before, after), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("rows", "frames", "bins"), [(1, 1, 1), (2, 200, 300), (17, 21, 150)])
+def test_covariances_equal_the_mean_products(rows, frames, bins):
+    left, right = (complex_noise(n, frames, bins).astype("F") for n in (rows, 3))
+    for other in (right, left, left.copy(order="F")):
+        expected = np.einsum("itf,jtf->ijf", left.astype(complex), other.conj()) / frames
+        np.testing.assert_allclose(covariance(left, other), expected, atol=1e-12)
+    np.testing.assert_allclose(to_blocks(left)[1], expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(("outputs", "channels", "bins"), [(1, 2, 5), (3, 2, 2100), (16, 16, 150)])

@@ -17,6 +17,7 @@ from bsscli.kernels.threads import (
     available_threads,
     cpu_quotas,
     limit_threads,
+    overlapped,
     parallel_map,
     parallel_stream,
     pieces,
@@ -152,6 +153,25 @@ def test_a_stream_keeps_the_order_and_makes_few_results_ahead():
         for n, result in enumerate(parallel_stream(lambda k: made.append(k) or k, range(9), 2)):
             assert result == n
             assert len(made) <= n + 2
+
+
+@pytest.mark.parametrize("count", [0, 1, 5])
+def test_each_result_is_used_in_order_while_the_next_is_made(count):
+    used, both = [], threading.Barrier(2, timeout=30)
+
+    def make(n):
+        if n > 0:
+            both.wait()
+        return n * n
+
+    def use(n, square):
+        if n < count - 1:
+            both.wait()
+        used.append((n, square))
+
+    with limit_threads(2), worker_threads():
+        overlapped(make, use, range(count))
+    assert used == [(n, n * n) for n in range(count)]
 
 
 @pytest.mark.parametrize("count", [0, 1, 9, 513, 8001])

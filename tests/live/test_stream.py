@@ -1,6 +1,8 @@
 """`bsscli.Stream`, on planted paths and on the samples."""
 
 import gc
+import subprocess
+import sys
 import threading
 import time
 from functools import cache
@@ -44,6 +46,25 @@ def the_sample():
 @cache
 def plain_run(mode):
     return bsscli.Stream(2, RATE, mode).process(TRACKS[: 3 * RATE])
+
+
+@pytest.mark.parametrize(
+    ("mode", "channels", "sources"),
+    [("debleed", 3, None), ("separate", 2, None), ("separate", 3, 2)],
+)
+def test_no_kernel_is_compiled_or_loaded_after_the_start(mode, channels, sources, tmp_path):
+    noise = 1e-3 * TRACKS.std() * np.random.default_rng(0).standard_normal(len(TRACKS))
+    third = np.roll(TRACKS[:, 0], 30) - np.roll(TRACKS[:, 1], 50) / 2 + noise
+    np.save(tmp_path / "heard.npy", np.column_stack([TRACKS, third])[:, :channels])
+    program = f"""
+import numpy as np, bsscli
+from bsscli.kernels.jit import loaded
+stream = bsscli.Stream({channels}, {RATE}, {mode!r}, {sources})
+before = len(loaded)
+stream.process(np.load({str(tmp_path / "heard.npy")!r}))
+assert before and stream.has_learnt and not loaded[before:], loaded[before:]
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -71,8 +71,8 @@ def planted_cues(delays):
 @pytest.mark.parametrize("delays", [(-1e-4, 1.5e-4), (-2.1e-3, 0.7e-3)], ids=["close", "wide"])
 def test_direction_decides_where_envelopes_cannot(delays):
     planted = np.where(np.arange(513)[:, None] * BIN_HERTZ < 3300, [0, 1], [1, 0])
-    found = order_blocks(planted_cues(delays).reordered(planted))
-    assert max((found == planted).mean(), (found != planted).mean()) > 0.97
+    found = order_blocks(planted_cues(delays), planted)
+    assert max((found == [0, 1]).mean(), (found == [1, 0]).mean()) > 0.97
 
 
 HERTZ = np.arange(513) * BIN_HERTZ
@@ -89,14 +89,14 @@ def test_direction_decides_whatever_the_microphones_own_phase(response, swapped_
     cues = planted_cues((-1e-4, 1.5e-4))
     cues = Cues(cues.envelopes, cues.phasors * RESPONSES[response][:, None, None], BIN_HERTZ)
     planted = np.where(HERTZ[:, None] < swapped_from, [0, 1], [1, 0])
-    found = order_blocks(cues.reordered(planted))
-    assert max((found == planted).mean(), (found != planted).mean()) > 0.97
+    found = order_blocks(cues, planted)
+    assert max((found == [0, 1]).mean(), (found == [1, 0]).mean()) > 0.97
 
 
 def test_no_evidence_no_change():
     cues = planted_cues((0, 0))
     blank = Cues(cues.envelopes, np.ones_like(cues.phasors), BIN_HERTZ)
-    assert (order_blocks(blank) == [0, 1]).all()
+    assert (order_blocks(blank, np.tile([0, 1], (513, 1))) == [0, 1]).all()
 
 
 @pytest.mark.parametrize("sources", [2, 4, 6])

@@ -9,6 +9,7 @@ from separating import RATE, scene
 from bsscli.dsp.stft import Stft
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.methods.engine import Engine
+from bsscli.methods.mixture import Mixture
 from bsscli.progress import ignore_progress
 from bsscli.recipe import fixed_filters
 from bsscli.recipe.method import Method
@@ -26,7 +27,7 @@ def planted(stft=STFT):
     sources = stft.analyse(scene().references / scene().references.std())
     spectra = np.tensordot(MIXING, sources, 1).astype("c8")
     rows = np.repeat(np.linalg.inv(MIXING)[:, :, None], stft.bins, axis=2).astype(complex)
-    return sources, spectra, start_engine(spectra, 2, rows)
+    return sources, spectra, start_engine(Mixture(spectra), 2, rows)
 
 
 def run(stage, engine, **changes):
@@ -65,7 +66,7 @@ def test_the_warm_start_stops_once_it_has_converged():
 def test_new_bins_follow_the_order_of_the_known_ones():
     sources, spectra, engine = planted()
     for order in ([0, 1], [1, 0]):
-        wider = start_engine(spectra, 2, engine.rows[order][..., :120])
+        wider = start_engine(Mixture(spectra), 2, engine.rows[order][..., :120])
         assert mismatch_db(stems_of(wider, spectra)[..., 120:], sources[order][..., 120:]) < -10
 
 

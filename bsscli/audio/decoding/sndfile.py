@@ -26,6 +26,7 @@ _AS_STORED: dict[str, tuple[type, float]] = {
     "PCM_16": (np.int16, 2.0**-15),
     "FLOAT": (np.float32, 1),
 }
+_TURNED_AT_ONCE = 2**16  # values
 _PLAIN_SUBTYPES = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
@@ -70,7 +71,11 @@ class _Decoder:
         dtype, scale = _AS_STORED.get(self.sound.subtype, (float, 1.0))
         block: np.ndarray = np.empty((stop - start, self.channels), dtype)
         block = block[: self.read_into(block, start) or 0]
-        return block if dtype is float else np.multiply(block, scale, dtype=float)
+        # Channel after channel in memory, as all later steps want it. Turned within the cache.
+        samples, step = np.empty(block.shape, order="F"), max(_TURNED_AT_ONCE // self.channels, 1)
+        for part in (slice(first, first + step) for first in range(0, len(block), step)):
+            samples[part] = block[part] if scale == 1 else block[part] * np.float32(scale)
+        return samples
 
     def read_into(self, block: np.ndarray, start: int) -> int | None:
         """How many samples were read, or None if damage stopped the decoder."""

@@ -1,21 +1,22 @@
 """Arrays seen as arrays of lanes. They are indexed without their last axis, and never checked."""
 
-import ctypes
+import inspect
 import math
 import operator
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from bsscli.kernels.lanes.values import LANES, Lanes, cast, closed, opened
+from bsscli.kernels.lanes import CACHE_LINE
+from bsscli.kernels.lanes.values import Lanes, cast, closed, opened
 from bsscli.kernels.lanes.vectors import INDEX, Complex, Vector
+from bsscli.kernels.machine_code import has_wide_vectors
 
-CACHE_LINE = 64  # bytes
 BYTES = ir.IntType(8).as_pointer()
 
 
@@ -34,39 +35,33 @@ class _LanesArrayModel(models.StructModel):
         super().__init__(manager, kind, members)
 
 
-def scratch(dtype: type, *shape: int, width: int = LANES) -> np.ndarray:
-    """Room for `whole` lanes, not cleared, that starts on a cache line."""
-    size = math.prod(shape) * width * np.dtype(dtype).itemsize
-    memory = np.empty(size + CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % CACHE_LINE
-    return np.ndarray((*shape, width), dtype, memory, start)
+@cache
+def of_width(name: str, width: int) -> Any:
+    """One of the four functions below, as numba takes it."""
+    general = globals()[name]
+    parameters = list(inspect.signature(general).parameters.values())[:-1]
+
+    def typed(*given: Any) -> Any:
+        return general(*given, width=width)
+
+    typed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return intrinsic(prefer_literal=general is local)(typed)
 
 
-@intrinsic
-def at(_: Any, array: Any, first: Any) -> Any:
-    """The lanes from `first` on, along the last axis. Those past its end read 0, and keep nothing.
-
-    That axis must be contiguous. If it is the only one, `[()]` gives the lanes.
-    """
-    kind = LanesArray(Lanes(array.dtype), array.ndim - 1, is_whole=False)
+def at(_: Any, array: Any, first: Any, *, width: int) -> Any:
+    kind = LanesArray(Lanes(array.dtype, width), array.ndim - 1, is_whole=False)
 
     def emit(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> ir.Value:
         parts = context.make_array(array)(context, builder, values[0])
         strides = cgutils.unpack_tuple(builder, parts.strides)[:-1]
         left = builder.sub(builder.extract_value(parts.shape, kind.ndim), values[1])
-        left = builder.select(cgutils.is_neg_int(builder, left), left.type(0), left)
         return _view(context, builder, kind, builder.gep(parts.data, [values[1]]), strides, left)
 
     return kind(array, types.intp), emit
 
 
-@intrinsic(prefer_literal=True)
-def whole(_: Any, array: Any, width: Any = None) -> Any:
-    """Of an array whose last axis is the lanes, as `scratch` makes it. It is quicker than `at`.
-
-    Complex lanes lie in it as their real parts and then their imaginary ones.
-    """
-    item = Lanes(array.dtype, getattr(width, "literal_value", LANES))
+def whole(_: Any, array: Any, *, width: int) -> Any:
+    item = Lanes(array.dtype, width)
     kind = LanesArray(item, array.ndim - 1, is_whole=True)
 
     def emit(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> ir.Value:
@@ -74,19 +69,14 @@ def whole(_: Any, array: Any, width: Any = None) -> Any:
         strides = [*cgutils.unpack_tuple(builder, parts.strides)[:-2], _bytes_of(item)]
         return _view(context, builder, kind, parts.data, strides)
 
-    return kind(array, width or types.none), emit
+    return kind(array), emit
 
 
-@intrinsic(prefer_literal=True)
-def local(_: Any, dtype: Any, *sizes: Any) -> Any:
-    """A few lanes of the kernel's own. They stay in registers if their loops have fixed lengths.
-
-    The size of an axis is a constant, or a tuple that is as long.
-    """
+def local(_: Any, dtype: Any, *sizes: Any, width: int) -> Any:
     shape = [
         len(size) if isinstance(size, types.BaseTuple) else size.literal_value for size in sizes
     ]
-    item = Lanes(dtype.instance_type)
+    item = Lanes(dtype.dtype, width)
     kind = LanesArray(item, len(shape), is_whole=True, length=shape[0])
 
     def emit(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> ir.Value:
@@ -97,15 +87,14 @@ def local(_: Any, dtype: Any, *sizes: Any) -> Any:
     return kind(dtype, types.StarArgTuple.from_types(sizes)), emit
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Send for `array[index]`, which is needed soon. It need not exist."""
-
+def prefetch(_: Any, array: Any, index: Any, *, width: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> None:
         address = _find(context, builder, signature, values)[0]
         kind = ir.FunctionType(ir.VoidType(), [BYTES, INDEX, INDEX, INDEX])
         function = builder.module.declare_intrinsic("llvm.prefetch", [BYTES], kind)
-        builder.call(function, [address, INDEX(0), INDEX(3), INDEX(1)])  # to read, keep, data
+        for offset in range(0, _bytes_of(array.item).constant, CACHE_LINE):
+            line = builder.gep(address, [INDEX(offset)])
+            builder.call(function, [line, INDEX(0), INDEX(3), INDEX(1)])  # to read, keep, data
 
     return types.none(array, index), emit
 
@@ -135,16 +124,9 @@ def _get(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> i
     if kind.is_whole:
         return builder.load(_pointer(builder, address, context.get_value_type(item)), align=1)
 
-    numbers = _as_numpy_lays_out(item)
-    spare = cgutils.alloca_once(builder, numbers)
-    is_short = _is_short(builder, left)
-    with cgutils.if_unlikely(builder, is_short):
-        builder.store(numbers(None), spare)
-        cgutils.raw_memcpy(builder, spare, address, left, item.number.bitwidth // 8)
-    source = builder.select(is_short, spare, _pointer(builder, address, numbers))
-    lanes = Vector(builder, builder.load(source, align=1))
+    lanes = Vector(builder, _moved(builder, item, address, left))
     if item.is_complex:
-        return closed(builder, Complex(*(lanes.picked(range(i, 2 * LANES, 2)) for i in (0, 1))))
+        return closed(builder, Complex(*(lanes.picked(range(i, lanes.width, 2)) for i in (0, 1))))
     return lanes.value
 
 
@@ -159,13 +141,47 @@ def _set(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> N
 
     if item.is_complex:
         z = opened(builder, item, value)
-        value = z.real.picked([i + part for i in range(LANES) for part in (0, LANES)], z.imag).value
-    spare = cgutils.alloca_once(builder, value.type)
-    is_short = _is_short(builder, left)
-    target = builder.select(is_short, spare, _pointer(builder, address, value.type))
-    builder.store(value, target, align=1)
-    with cgutils.if_unlikely(builder, is_short):
-        cgutils.raw_memcpy(builder, address, spare, left, item.number.bitwidth // 8)
+        order = [i + part for i in range(item.width) for part in (0, item.width)]
+        value = z.real.picked(order, z.imag).value
+    _moved(builder, item, address, left, value)
+
+
+def _moved(builder: Any, item: Lanes, address: Any, left: Any, stored: Any = None) -> Any:
+    """Load the lanes that exist, laid out as in NumPy, or else store them."""
+    numbers = ir.VectorType(item.vector.element, item.width * (1 + item.is_complex))
+    pointer = _pointer(builder, address, numbers)
+
+    def masked() -> Any:
+        places = ir.VectorType(INDEX, numbers.count)
+        lanes = places([INDEX(n >> item.is_complex) for n in range(numbers.count)])
+        limit = Vector.filled(builder, builder.trunc(left, INDEX), numbers.count).value
+        given = [pointer, INDEX(1), builder.icmp_signed("<", lanes, limit)]
+        given = [stored, *given] if stored else [*given, numbers(None)]
+        kind = ir.FunctionType(ir.VoidType() if stored else numbers, [x.type for x in given])
+        name = f"{'store' if stored else 'load'}.v{numbers.count}f{item.part.bitwidth}.p0"
+        return builder.call(
+            builder.module.declare_intrinsic(f"llvm.masked.{name}", (), kind), given
+        )
+
+    if has_wide_vectors():  # where a mask costs nothing
+        return masked()
+    is_short = builder.icmp_signed("<", left, left.type(item.width))
+    with builder.if_else(is_short, likely=False) as (short, full):
+        with short:
+            some = masked(), builder.block
+        with full:
+            moved = (
+                builder.store(stored, pointer, align=1)
+                if stored
+                else builder.load(pointer, align=1)
+            )
+            every = moved, builder.block
+    if stored:
+        return None
+    result = builder.phi(numbers)
+    result.add_incoming(*some)
+    result.add_incoming(*every)
+    return result
 
 
 def _find(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> tuple[Any, ...]:
@@ -187,17 +203,9 @@ def _view(
     members = [
         builder.bitcast(data, BYTES),
         cgutils.pack_array(builder, strides, cgutils.intp_t),
-        left or cgutils.intp_t(LANES),
+        left or cgutils.intp_t(kind.item.width),
     ]
     return cgutils.make_anonymous_struct(builder, members, context.get_value_type(kind))
-
-
-def _is_short(builder: Any, left: ir.Value) -> ir.Value:
-    return builder.icmp_signed("<", left, left.type(LANES))
-
-
-def _as_numpy_lays_out(item: Lanes) -> ir.Type:
-    return ir.VectorType(item.vector.element, LANES * (1 + item.is_complex))
 
 
 def _bytes_of(item: Lanes, count: int = 1) -> ir.Value:

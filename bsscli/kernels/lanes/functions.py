@@ -4,7 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from bsscli.kernels.lanes.values import formula
+from bsscli.kernels.jit import role
 from bsscli.kernels.lanes.vectors import INDEX, Complex, Vector
 
 SINGLE = ir.FloatType()
@@ -15,6 +15,11 @@ DOUBLE_SQRT_HALF = 0x3FE6A09E667F3BCD
 # (1 + s) / (1 - s), divided by s, as a polynomial in s² within ±0.172.
 EXP2_SERIES = (0.693146978, 0.24022242, 0.0555073376, 0.00967151798, 0.00132647423)
 LOG2_SERIES = (2.88539129, 0.961470711, 0.598977225)
+
+# Lets kernels call a function of lanes that has no loop or branch on their values. It is run as the
+# kernel is compiled, and its arithmetic is pasted in. Plain numbers among its arguments fill all
+# lanes, at the precision of the first lanes.
+formula = role("formula")
 
 
 @formula

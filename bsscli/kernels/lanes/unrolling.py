@@ -18,11 +18,6 @@ from bsscli.kernels.lanes.values import closed, opened, type_of
 
 
 def unrolled(function: Callable[..., None]) -> Any:
-    """Let kernels call a function of arrays of lanes. It indexes them with plain integers.
-
-    A `local` array has a `len` there. As in a `formula`, nothing may branch on the lanes' values.
-    """
-
     @intrinsic
     def call(_: Any, *arrays: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, values: Sequence[Any]) -> None:

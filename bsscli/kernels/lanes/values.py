@@ -20,8 +20,6 @@ from numba.extending import (
 from bsscli.kernels.internals import AttributeTemplate, cpu_target
 from bsscli.kernels.lanes.vectors import Complex, Vector
 
-LANES = 8
-
 _ELEMENTS = {
     types.boolean: ir.IntType(1),
     types.float32: ir.FloatType(),
@@ -31,7 +29,7 @@ _COMPLEX = {types.float32: types.complex64, types.float64: types.complex128}
 
 
 class Lanes(types.Type):
-    def __init__(self, number: types.Type, width: int = LANES) -> None:
+    def __init__(self, number: types.Type, width: int) -> None:
         self.number, self.width = number, width
         self.is_complex = isinstance(number, types.Complex)
         self.part = number.underlying_float if self.is_complex else number
@@ -95,12 +93,6 @@ def closed(builder: Any, result: Any) -> ir.Value:
 
 
 def formula(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Let kernels call a function of lanes that has no loop or branch on their values.
-
-    It is run as the kernel is compiled, and its arithmetic is pasted in. Plain numbers among its
-    arguments fill all lanes, at the precision of the first lanes.
-    """
-
     def emit(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> Any:
         lanes = [kind for kind in kinds if isinstance(kind, Lanes)]
         numbers = (kind for kind in lanes if kind.number != types.boolean)

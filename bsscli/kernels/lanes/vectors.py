@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 INDEX = ir.IntType(32)
 
@@ -101,9 +100,7 @@ class Vector:
         """One of LLVM's own, such as "sqrt"."""
         kind = self.value.type
         name = f"llvm.{name}.v{self.width}f{64 if self.is_double else 32}"
-        declared = cgutils.get_or_insert_function(
-            self.builder.module, ir.FunctionType(kind, [kind]), name
-        )
+        declared = self.builder.module.declare_intrinsic(name, (), ir.FunctionType(kind, [kind]))
         return Vector(self.builder, self.builder.call(declared, [self.value]))
 
     def _cast(self, instruction: Any, element: ir.Type) -> "Vector":

@@ -10,7 +10,7 @@ The other members of the family override the pieces in which they differ.
 
 import numpy as np
 
-from bsscli.kernels.nmf import nmf_sums
+from bsscli.kernels.nmf import nmf_product, nmf_sums
 from bsscli.methods.models.base import VARIANCE_FLOOR, Params, Seed, SourceModel
 
 
@@ -29,11 +29,9 @@ class Ilrma(SourceModel):
 
     @property
     def low_rank(self) -> np.ndarray:
-        """`R`, multiplied out only when it is asked for. One more basis adds the floor."""
+        """`R`, multiplied out only when it is asked for."""
         if self._is_stale:
-            v = np.column_stack([self.activations, np.ones_like(self.activations[:, 0])])
-            u = np.vstack([self.bases, np.full_like(self.bases[0], self.floor)])
-            np.matmul(v, u, out=self._product)
+            nmf_product(self.activations, self.bases, self.floor, self._product)
             self._is_stale = False
         return self._product
 

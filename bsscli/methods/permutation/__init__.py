@@ -27,8 +27,4 @@ def best_order(cues: Cues) -> np.ndarray:
     bins, sources, _ = cues.envelopes.shape
     order = np.tile(np.arange(sources), (bins, 1))
     # Bins first, so that the bands are pure; bins again, to find the blocks' exact ends.
-    for find_order in (order_bins, order_blocks, order_bins):
-        change = find_order(cues)
-        cues = cues.reordered(change)
-        order = np.take_along_axis(order, change, axis=1)
-    return order
+    return order_bins(cues, order_blocks(cues, order_bins(cues, order)))

@@ -1,12 +1,10 @@
 """Single bins: each takes the order in which its envelopes best match those of the bins around."""
 
-from functools import partial
 from itertools import permutations
 
 import numpy as np
 
-from bsscli.kernels.smoothing import sum_of_neighbours
-from bsscli.kernels.threads import parallel_map, pieces
+from bsscli.kernels.matching import agreement
 from bsscli.methods.permutation.cues import Cues, unit
 
 PASSES = 2
@@ -17,30 +15,18 @@ EVIDENCE = 1.0
 MOST_ENUMERATED = 4  # sources; past this, N! orders cost more than an assignment solver
 
 
-def order_bins(cues: Cues) -> np.ndarray:
-    bins, sources, frames = cues.envelopes.shape
-    order = np.tile(np.arange(sources), (bins, 1))
-    inertia = EVIDENCE / np.sqrt(frames) * np.eye(sources)
+def order_bins(cues: Cues, start: np.ndarray) -> np.ndarray:
+    """The order after some passes. A bin keeps its place in `start` unless there is evidence."""
+    _, sources, frames = cues.envelopes.shape
+    reaches = [max(3, round(hertz / cues.bin_hertz)) for hertz in REACHES_HERTZ]
+    order, inertia = start, EVIDENCE / np.sqrt(frames) * np.eye(sources)[start]
     for _ in range(PASSES):
-        before, order = order, best_orders(_agreement(cues, order) + inertia)
+        overall = WHOLE_SPECTRUM_WEIGHT * unit(cues.sums(order, [0, len(order)])[0])
+        scores = agreement(cues.envelopes, order, reaches, overall)
+        before, order = order, best_orders(scores + inertia)
         if np.array_equal(before, order):
             break
     return order
-
-
-def _agreement(cues: Cues, order: np.ndarray) -> np.ndarray:
-    """(bin, place, output): how well an output matches what the bins around have in a place."""
-    envelopes = cues.reordered(order).envelopes
-    bins, sources, frames = envelopes.shape
-    overall = WHOLE_SPECTRUM_WEIGHT * unit(envelopes.sum(axis=0))
-    reaches = [max(3, round(hertz / cues.bin_hertz)) for hertz in REACHES_HERTZ]
-    sums = parallel_map(partial(sum_of_neighbours, envelopes.reshape(bins, -1)), reaches)
-
-    def agreement_in(band: slice) -> np.ndarray:
-        expected = overall + sum(unit(each[band].reshape(-1, sources, frames)) for each in sums)
-        return expected @ cues.envelopes[band].swapaxes(1, 2)
-
-    return np.concatenate(parallel_map(agreement_in, pieces(bins, sources * frames)))
 
 
 def best_orders(scores: np.ndarray) -> np.ndarray:
@@ -49,6 +35,9 @@ def best_orders(scores: np.ndarray) -> np.ndarray:
     if sources > MOST_ENUMERATED:
         from scipy.optimize import linear_sum_assignment  # slow to import
 
-        return np.array([linear_sum_assignment(score, maximize=True)[1] for score in scores])
+        orders = scores.argmax(axis=2)  # the best already, unless two places want one output
+        for n in np.flatnonzero((np.sort(orders) != np.arange(sources)).any(axis=1)):
+            orders[n] = linear_sum_assignment(scores[n], maximize=True)[1]
+        return orders
     orders = np.array(list(permutations(range(sources))))
     return orders[scores[:, np.arange(sources), orders].sum(axis=2).argmax(axis=1)]

@@ -1,9 +1,12 @@
 """What the outputs of different bins have in common when they are the same source."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
+from bsscli.dsp.coherence import unit_phasors
 from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.engine import Engine
 
@@ -16,9 +19,18 @@ class Cues:
     phasors: np.ndarray  # (bin, source, microphone pair): its phase difference, at unit length
     bin_hertz: float
 
-    def reordered(self, order: np.ndarray) -> "Cues":
-        bins = np.arange(len(order))[:, None]
-        return Cues(self.envelopes[bins, order], self.phasors[bins, order], self.bin_hertz)
+    def sums(self, order: np.ndarray, edges: Iterable[int]) -> np.ndarray:
+        """(band, source, frame): the envelopes in an order, added up between the edges."""
+        _, sources, frames = self.envelopes.shape
+        # (source, bin, output), as a product is quicker than a copy in order.
+        takes = (order.T[..., None] == np.arange(sources)).astype(np.float32)
+        bands = (slice(*ends) for ends in pairwise(edges))
+        return np.array(
+            [
+                takes[:, b].reshape(sources, -1) @ self.envelopes[b].reshape(-1, frames)
+                for b in bands
+            ]
+        )
 
 
 def measure_cues(engine: Engine, bin_hertz: float) -> Cues:
@@ -38,7 +50,7 @@ def measure_cues(engine: Engine, bin_hertz: float) -> Cues:
 
     spread = np.linspace(0, len(mixing) - 1, min(len(mixing), MAX_MICROPHONES)).astype(int)
     first, second = (spread[ends] for ends in np.triu_indices(len(spread), 1))
-    phasors = np.exp(1j * np.angle(mixing[first] * mixing[second].conj())).T
+    phasors = unit_phasors(mixing[first] * mixing[second].conj()).T
     return Cues(envelopes, phasors, bin_hertz)
 
 

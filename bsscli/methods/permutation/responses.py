@@ -7,6 +7,9 @@ curves: a free one could also explain away the jump in phase that a swap of sour
 
 import numpy as np
 
+from bsscli.kernels.fourier import irfft
+from bsscli.kernels.threads import parallel_map
+
 CORNERS_HERTZ = (100, 250, 500, 900, 1400, 2200, 3500)
 ORDERS = (-4, -2, -1, 1, 2, 4)  # of a filter, in quarter turns; an all-pass section gives 2
 EVIDENCE = 1.3  # times the fit of matched microphones, for a curve to be believed
@@ -18,16 +21,16 @@ def without_responses(phasors: np.ndarray, bin_hertz: float) -> np.ndarray:
     """`phasors` is (bin, source, microphone pair), with the sources in any order in each bin."""
     bins, sources, _ = phasors.shape
     hertz = np.arange(bins, dtype=np.float32) * np.float32(bin_hertz)
-    curves = [order * np.arctan2(corner, hertz) for order in ORDERS for corner in CORNERS_HERTZ]
-    phases = np.array([0 * hertz, *curves])  # (curve, bin)
+    quarters = np.arctan2(np.array(CORNERS_HERTZ, np.float32)[:, None], hertz)
+    phases = np.vstack([0 * hertz, *(order * quarters for order in ORDERS)])  # (curve, bin)
 
     # The product over the sources does not depend on their order, and is a pure delay too.
     step = max(round(SMOOTH_HERTZ / bin_hertz), 1)
     product = np.add.reduceat(phasors.prod(axis=1), np.arange(0, bins, step)).T / step
     turns = _turns(-sources * phases[:, ::step])
-    fits = _by_delay(product[:, None] * turns)
     # A reversed polarity shows in it only if the sources are odd in number.
-    fits = (abs(fits) if sources % 2 else fits).max(axis=2)  # (pair, curve)
+    signed = np.abs if sources % 2 else np.asarray
+    fits = np.array(parallel_map(lambda own: signed(_by_delay(own * turns)).max(axis=1), product))
     fits[:, 0] = np.maximum(EVIDENCE * fits[:, 0], fits[:, 0] + CHANCE / np.sqrt(bins))
     matched = phasors * _turns(-phases[fits.argmax(axis=1)]).T[:, None]
 
@@ -43,6 +46,4 @@ def _turns(phases: np.ndarray) -> np.ndarray:
 def _by_delay(phasors: np.ndarray) -> np.ndarray:
     """How well each delay fits the bins of the last axis, from -1 to 1."""
     size = 1 << (4 * phasors.shape[-1]).bit_length()
-    return np.fft.irfft(phasors.astype(np.complex64), size, norm="forward") / (
-        2 * phasors.shape[-1]
-    )
+    return irfft(phasors * (size**0.5 / (2 * phasors.shape[-1])), size)

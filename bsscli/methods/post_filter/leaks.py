@@ -50,8 +50,8 @@ def return_leaks(stems: np.ndarray, sources: int, strength: float, sample_rate: 
             np.subtract(taken, returned, out=group[..., strip])
 
     parallel_map(take_out, pieces(stft.bins, power[..., 0].size // 2, 8 * BAND_BINS))
-    removed = [stft.synthesise(group, len(stems)) for group in groups]
-    return np.hstack([each - each.mean(axis=1, keepdims=True) for each in removed])  # for rounding
+    removed = [stft.synthesise(group, len(stems)).T for group in groups]
+    return np.vstack([each - each.mean(axis=0) for each in removed]).T  # for rounding
 
 
 def _smeared(power: np.ndarray) -> np.ndarray:

@@ -59,7 +59,7 @@ def expect(
     def pass_over(strip: slice) -> None:
         mixture_pass(
             spectra,
-            (0,) * channels,
+            (spectra,) * channels,
             strip.start * LANES,
             precisions[strip],
             priors,

@@ -69,7 +69,7 @@ def _pass(
     def pass_over(strip: slice) -> None:
         full_rank_pass(
             spectra,
-            (0,) * channels,
+            (spectra,) * channels,
             strip.start * LANES,
             covariances[strip],
             model.powers,

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsscli.dsp.stft import Stft
+from bsscli.kernels.fourier import irfft
 from bsscli.kernels.threads import parallel_map
 from bsscli.pipeline.align.low_band import RATE, LowBand
 from bsscli.pipeline.align.matching import WIDE_PROBE, Matches, stride
@@ -126,7 +127,7 @@ def cross_spectra(signal: np.ndarray, other: np.ndarray, stft: Stft) -> np.ndarr
 def _highest_peaks(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The delay and height of each (pair, bin)'s correlation peak, between samples."""
     size = 2 * STFT.fft_size
-    correlations = np.fft.irfft(products, size, norm="ortho")
+    correlations = irfft(products, size)
     delays = (_signed(correlations.argmax(axis=1), size) / 2).astype(np.float32)
     magnitudes, phases = abs(products), np.angle(products)
     for _ in range(2):  # Newton's method

@@ -10,6 +10,7 @@ import numpy as np
 
 from bsscli.dsp.spans import cut
 from bsscli.dsp.stft import quick_size
+from bsscli.kernels.fourier import rfft
 from bsscli.kernels.threads import parallel_stream
 from bsscli.pipeline.align.low_band import POWER, RATE, LowBand
 
@@ -148,16 +149,14 @@ def _peaks(band: LowBand, probes: list[range], other: LowBand, places: range) ->
     size = quick_size(min(longest + len(places) + 2 * cell, LONGEST_FFT), at_least=True)
     step = (size - longest - DECIMATION) // cell * cell
     bins = size // DECIMATION
-    spectra = np.array(
-        [np.fft.rfft(band.read(p.start, p.stop), size, norm="ortho")[:bins] for p in probes]
-    )
+    spectra = np.array([rfft(band.read(p.start, p.stop), size)[:bins] for p in probes])
     spectra = spectra.conj() / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-20)
 
     # Measured on unrelated sound: the highest peak grows with the logarithm of the places tried.
     luckiest = 4 + 1.3 * np.log(len(places) / DECIMATION)
 
     def search(start: int) -> tuple[np.ndarray, ...]:
-        stretch = np.fft.rfft(other.read(start, start + size), norm="ortho")[:bins]
+        stretch = rfft(other.read(start, start + size), size)[:bins]
         # Positive frequencies alone give the envelope, which ignores polarity and phase.
         envelope = np.fft.ifft(spectra * stretch, norm="ortho")[:, : step // DECIMATION + 1]
         power = bins * abs(envelope) ** 2

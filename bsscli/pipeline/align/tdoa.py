@@ -15,6 +15,7 @@ from bsscli.dsp.filters import peak_gain
 from bsscli.dsp.spans import cut, spread
 from bsscli.dsp.stft import quick_size
 from bsscli.dsp.views import finite_decimated
+from bsscli.kernels.fourier import irfft, rfft
 from bsscli.kernels.threads import parallel_map, parallel_stream
 from bsscli.recording import Recording
 
@@ -77,9 +78,10 @@ class _Probes:
     def lag(self, first: int, second: int) -> tuple[float, float] | None:
         """The second channel's offset in samples, and its peak's height. None without a peak."""
         cross = (self._spectra[:, second] * self._spectra[:, first].conj()).sum(axis=0)
-        cross /= abs(cross) + 1e-6 * abs(cross).mean() + 1e-30
+        size = abs(cross)
+        cross *= 1 / (size + 1e-6 * size.mean() + 1e-30)
         lags = np.arange(-self._reach, self._reach + 1)
-        strength = np.fft.irfft(cross, self._size)[lags].astype(float) ** 2
+        strength = irfft(cross, self._size)[lags].astype(float) ** 2
         height = strength.max()
         if height <= CLEAR_PEAK**2 * strength.mean():
             return None
@@ -92,12 +94,11 @@ class _Probes:
 
     def _spectrum(self, samples: np.ndarray) -> np.ndarray:
         """(channel, bin)"""
-        tapered = np.zeros((samples.shape[1], self._size), np.float32)
-        signals = np.subtract(samples, samples.mean(axis=0), out=tapered.T[: len(samples)]).T
+        signals = (samples - samples.mean(axis=0)).T
         fade = np.sin(np.linspace(0, np.pi / 2, min(int(FADE_SECONDS * self._rate), len(samples))))
         signals[:, : len(fade)] *= fade**2
         signals[:, ::-1][:, : len(fade)] *= fade**2
-        return np.fft.rfft(tapered, norm="ortho")
+        return rfft(signals, self._size)
 
     def _is_offset(self, first: int, second: int, lag: int) -> bool:
         """Whether a peak at `lag` is neither travel time nor one drum hit matching another."""

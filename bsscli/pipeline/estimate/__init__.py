@@ -2,6 +2,7 @@
 
 For a microphone each, `echo` cancels any playback and `bleed` holds the demixing near the identity.
 Else `demixing` leaves it free, or `underdetermined` fits more sources than microphones.
+What a plain run does not need is imported only by those that do, which start sooner for it.
 """
 
 from dataclasses import replace
@@ -11,14 +12,9 @@ from bsscli.dsp.spool import Spooled
 from bsscli.dsp.views import Subtracted
 from bsscli.errors import option
 from bsscli.options import Options
-from bsscli.pipeline.estimate.bleed import estimate_bleed
 from bsscli.pipeline.estimate.demixing import Demixer
-from bsscli.pipeline.estimate.dereverberation import about_dereverberation, dereverberate
-from bsscli.pipeline.estimate.echo import estimate_echo
-from bsscli.pipeline.estimate.hum import without_hum
 from bsscli.pipeline.estimate.inpainting import Inpainted
 from bsscli.pipeline.estimate.outcome import Change, Estimate, list_changes
-from bsscli.pipeline.estimate.underdetermined import about_underdetermined, fit_underdetermined
 from bsscli.pipeline.screen import Screened
 from bsscli.pipeline.segment import Segments
 from bsscli.progress import OnProgress
@@ -35,12 +31,21 @@ def estimate(
     mixture: Recording = screened.mixture
     excerpt, notices = segments.excerpt, list[str]()
     if options.denoise:  # before the fit, in which hum would take a source's place
+        from bsscli.pipeline.estimate.hum import without_hum
+
         used, name = screened.roles.used, screened.aligned.name
         mixture = without_hum(mixture, lambda channel: name(used[channel]), notices)
     if options.dereverb:
+        from bsscli.pipeline.estimate.dereverberation import about_dereverberation, dereverberate
+
         mixture = dereverberate(mixture, on_progress)
         notices += about_dereverberation(excerpt.read(screened.mixture), excerpt.read(mixture))
     if segments.sources > mixture.channels:
+        from bsscli.pipeline.estimate.underdetermined import (
+            about_underdetermined,
+            fit_underdetermined,
+        )
+
         separator, stretches, stages = fit_underdetermined(mixture, segments, options, on_progress)
         changes = list_changes(stretches, screened)
         notices += about_underdetermined(options, segments.sources, mixture.channels, changes)
@@ -64,6 +69,9 @@ def _for_twins(
     screened: Screened, segments: Segments, options: Options, on_progress: OnProgress
 ) -> Estimate:
     """The playback's echo goes first, and then the microphones' bleed into each other."""
+    from bsscli.pipeline.estimate.bleed import estimate_bleed
+    from bsscli.pipeline.estimate.echo import estimate_echo
+
     mixture, echo, used = screened.levels.recording, None, screened.roles.used
     if screened.echo_paths:
         echo = estimate_echo(screened, options.strength, on_progress)

@@ -117,7 +117,7 @@ class _AdaptiveBand:
         self._whitener, self._colourer = np.tile(whitener, blocks), np.tile(colourer, blocks)
         self._blocks, self._reference, self._sources = blocks, reference, len(rows)
         self._white = filter_spectra(whitener, spectra)  # (component, frame, bin)
-        self._spectra = to_blocks(self._folded(self._white))
+        self._spectra = to_blocks(self._folded(self._white))[0]
         self._identity = matrices.identity(len(whitener), blocks * mixture.bins)
         self._block_covariance = self._weighted(np.ones((1, *mixture.shape), np.float32))
         self._covariance = self._identity

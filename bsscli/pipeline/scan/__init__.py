@@ -32,13 +32,14 @@ def scan(aligned: Aligned, on_progress: OnProgress) -> Levels:
     coherence = BassCoherence(sample, frames)
 
     def measure(block: range) -> tuple[Moments, np.ndarray, np.ndarray, list[list[Flat]]]:
-        signals = frames.read(recording, block).T.copy()
+        signals = frames.read(recording, block).T
         # The last frame reaches into the next block, or past the end.
         end = block.stop * frames.hop if block.stop < frames.count else recording.length
-        if not np.isfinite(signals).all():
-            _refuse_not_finite(aligned, int(np.isfinite(signals).all(axis=1).argmin()))
-        scales = np.array([[peak_gain(signal)] for signal in signals])
-        signals /= scales
+        extremes = np.array([(signal.min(), signal.max()) for signal in signals])
+        if not np.isfinite(extremes).all():
+            _refuse_not_finite(aligned, int(np.isfinite(extremes).all(axis=1).argmin()))
+        scales = np.array([[peak_gain(own)] for own in extremes])
+        signals = np.divide(signals, scales, order="C")
         moments = Moments.of(
             signals[:, : end - block.start * frames.hop], scales, CELL_HOPS * frames.hop
         )

@@ -5,7 +5,7 @@ they are apart. So a moment in which they do not is no sound in the room, howeve
 level. It may be a dip in gain, a loose contact, a stuck buffer or wind.
 
 With `u` a pair's spectra at one point, at length 1, and `h` their usual direction in that bin,
-the point's *deviation* is `1 - |hᴴu|²`.
+the point's *deviation* is `1 - |hᴴu|²`. In terms of their Stokes vectors that is `(1 - h·u) / 2`.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ import numpy as np
 
 from bsscli.dsp.filters import peak_gain
 from bsscli.dsp.views import finite_decimated
-from bsscli.kernels.threads import parallel_map
 from bsscli.pipeline.scan.levels import Frames
 
 BASS_HERTZ, TREBLE_HERTZ = (70, 700), (2000, 4000)
@@ -34,14 +33,15 @@ MOST_GAIN = 2.0**40  # of a block over the sample, which keeps its powers finite
 class _Pair:
     channels: list[int]
     bins: np.ndarray
-    direction: np.ndarray  # (2, bin): h
+    direction: np.ndarray  # (3, bin): h
     limits: np.ndarray  # (bin,)
     faint: np.ndarray  # (bin,): the power from which a point counts
 
     def mismatch(self, spectra: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """(frame,): how much of the bass is over the limit. NaN where there is none to tell by."""
         bass = spectra[..., self.bins][self.channels] * gains[self.channels]
-        power, deviation = _deviation(bass, self.direction)
+        power, stokes = _stokes(bass)
+        deviation = _deviation(stokes, self.direction)
         weights = np.sqrt(power) * (power > self.faint)
         shares = (weights * (deviation > self.limits)).sum(axis=1) / (weights.sum(axis=1) + 1e-30)
         return np.where(np.count_nonzero(weights, axis=1) > 1, shares, np.nan)
@@ -60,9 +60,8 @@ class BassCoherence:
         spectra /= levels[:, None, None]
         channels = range(len(spectra))
         tried = [[m, k] for m in channels for k in channels[m + 1 :][:MOST_TRIED]]
-        found = filter(
-            None, parallel_map(lambda pair: _pair(spectra, pair, frames.bin_hertz), tried)
-        )
+        is_live = np.asarray(spectra.any(axis=2))
+        found = filter(None, (_pair(spectra, is_live, pair, frames.bin_hertz) for pair in tried))
         self._pairs = sorted(found, key=lambda pair: -len(pair.bins))
         self.pairs = [(p.channels[0], p.channels[1]) for p in self._pairs]  # the closest first
 
@@ -76,21 +75,23 @@ class BassCoherence:
         return np.array(shares, np.float32).reshape(-1, spectra.shape[1])
 
 
-def _pair(sample: np.ndarray, channels: list[int], bin_hertz: float) -> _Pair | None:
+def _pair(
+    sample: np.ndarray, is_live: np.ndarray, channels: list[int], bin_hertz: float
+) -> _Pair | None:
     bass, treble = (
         np.arange(round(low / bin_hertz), min(round(high / bin_hertz), sample.shape[2]), step)
         for (low, high), step in ((BASS_HERTZ, 1), (TREBLE_HERTZ, 8))
     )
-    sample = sample[channels]
-    sample = sample[:, sample.any(axis=2).all(axis=0)]
-    if not len(treble) or not sample.size:
+    frames = np.flatnonzero(is_live[channels].all(axis=0))
+    if not len(treble) or not len(frames):
         return None
-    direction, usual, faint = _usual(sample[..., bass])
+    cells = np.array(channels)[:, None, None], frames[:, None]
+    direction, usual, faint = _usual(sample[(*cells, bass)])
     limits = LEAST_LIMIT + DIRECTIONS * usual
     tells = limits < HIGHEST_LIMIT
     if tells.sum() < FEWEST_BINS:
         return None
-    in_treble = np.median(_usual(sample[..., treble])[1])
+    in_treble = np.median(_usual(sample[(*cells, treble)])[1])
     if in_treble < max(LEAST_TREBLE, TREBLE_OVER_BASS * np.median(usual[tells])):
         return None
     return _Pair(channels, bass[tells], direction[:, tells], limits[tells], faint[tells])
@@ -98,15 +99,15 @@ def _pair(sample: np.ndarray, channels: list[int], bin_hertz: float) -> _Pair | 
 
 def _usual(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each bin's direction, usual deviation, and the power from which its points count."""
-    power = (abs(x) ** 2).sum(axis=0) + 1e-30
-    floor, middle = np.quantile(power, [0.05, 0.5], axis=0)
-    is_loud = power >= middle
-    weights = is_loud / power
+    power, stokes = _stokes(x)
+    ranks = [(len(power) - 1) // 20, len(power) // 2]
+    floor, middle = np.sort(power, axis=0)[ranks]
+    weights = is_loud = power >= middle
     for _ in range(2):  # the second round plays down the points that the first could not fit
-        covariance = np.einsum("itf,jtf->fij", x * weights, x.conj())
-        direction = np.linalg.eigh(covariance)[1][..., -1].T
-        deviation = _deviation(x, direction)[1]
-        weights = is_loud / power / (deviation + LEAST_LIMIT / DIRECTIONS)
+        direction = (stokes * weights).sum(axis=1)
+        direction /= np.linalg.norm(direction, axis=0) + 1e-30
+        deviation = _deviation(stokes, direction)
+        weights = is_loud / (deviation + LEAST_LIMIT / DIRECTIONS)
     rising, places = (
         np.sort(np.where(is_loud, deviation, np.inf), axis=0),
         USUAL * is_loud.sum(axis=0),
@@ -115,7 +116,12 @@ def _usual(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return direction, usual, np.maximum(ABOVE_NOISE * floor, FAINTEST * middle)
 
 
-def _deviation(x: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The power and the deviation of each point of (2, frame, bin)."""
-    power = abs(x[0]) ** 2 + abs(x[1]) ** 2 + 1e-30
-    return power, abs(direction[1] * x[0] - direction[0] * x[1]) ** 2 / power
+def _stokes(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The power of each point of (2, frame, bin), and its Stokes vector at length 1."""
+    (first, second), cross = x.real**2 + x.imag**2, 2 * x[0] * x[1].conj()
+    power = first + second + 1e-30
+    return power, np.array([first - second, cross.real, cross.imag]) / power
+
+
+def _deviation(stokes: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    return np.asarray(1 - np.einsum("stf,sf->tf", stokes, direction)) / 2

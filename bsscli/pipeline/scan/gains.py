@@ -33,7 +33,12 @@ class Moments(NamedTuple):
         ]
         firsts = np.arange(0, max(signals.shape[1] - cell + 1, 1), cell)
         sizes = np.diff(firsts, append=signals.shape[1])
-        means, squares = (np.add.reduceat(x, firsts, axis=1) / sizes for x in (signals, signals**2))
+        cells = (
+            signals[:, : firsts[-1]].reshape(len(signals), -1, cell),
+            signals[:, None, firsts[-1] :],
+        )
+        means = np.hstack([np.einsum("mcs->mc", part) for part in cells]) / sizes
+        squares = np.hstack([np.vecdot(part, part) for part in cells]) / sizes
         return cls(scales, extremes, np.array(counts), sizes, means, squares)
 
 

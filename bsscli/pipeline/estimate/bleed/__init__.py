@@ -12,9 +12,10 @@ from bsscli.dsp.piecewise import Piecewise, Store
 from bsscli.dsp.processors import Place
 from bsscli.dsp.spans import spans_within, spans_without, widened
 from bsscli.dsp.views import View
+from bsscli.kernels.threads import overlapped, parallel_map
 from bsscli.methods.post_filter.bleed import FilteredTrack
 from bsscli.pipeline.estimate.bleed.block import Block
-from bsscli.pipeline.estimate.bleed.following import fit_next_stretch, without_injected
+from bsscli.pipeline.estimate.bleed.following import Part, fit_next_stretch, without_injected
 from bsscli.pipeline.estimate.bleed.own_sources import BleedFit, find_own_sources
 from bsscli.pipeline.estimate.bleed.path_estimation import refit_paths, renew_paths
 from bsscli.pipeline.estimate.outcome import Estimate, list_changes
@@ -60,20 +61,27 @@ def estimate_bleed(
 
     stretches, pieces = segments.stretches if fits else segments.stretches[:1], Store()
     has_moving_gains = False
-    for index, stretch in enumerate(stretches):
+    first_fits, found_faults = fits, faults
+
+    def read(index: int) -> list[Part]:
         on_progress("Following the changes", index, len(stretches))
-        span = stretch.span
-        # The first fit may have heard both sides of a jump. Or it has heard all that there is.
-        is_new = stretch.jumps or (index == 0 and any(each.jumps for each in stretches))
-        update = refit_paths if is_new else renew_paths if stretches[1:] else None
+        span = stretches[index].span
         samples = mixture.read(span.start, span.stop) if fits else np.zeros(0)
-        fits = [
-            fit_next_stretch(fit, samples, span, faults, mixture, update, method) for fit in fits
-        ]
+        return [Part(samples, span, found_faults, mixture, fit) for fit in first_fits]
+
+    def follow(index: int, parts: list[Part]) -> None:
+        nonlocal fits, faults, has_moving_gains
+        # The first fit may have heard both sides of a jump. Or it has heard all that there is.
+        is_new = stretches[index].jumps or (index == 0 and any(each.jumps for each in stretches))
+        update = refit_paths if is_new else renew_paths if stretches[1:] else None
+        pairs = zip(fits, parts, strict=True)
+        fits = [fit_next_stretch(fit, part, faults, update, method) for fit, part in pairs]
         for fit in fits:
             faults = without_injected(faults, fit)
             has_moving_gains |= fit.gains is not None
         pieces.append(BleedCanceller(fits, faults))
+
+    overlapped(read, follow, range(len(stretches)))
     return Estimate(
         mixture=mixture,
         faults=faults,
@@ -159,15 +167,15 @@ class _Cancelled(View):
             slice(start - span.start, stop - span.start),
         )
         block = Block.of(samples, [span], faults, self.recording)
-        kept, waiting = (
-            np.array([samples[inner, n] for n in self._tracks], np.float32).T,
-            set(self._tracks),
+        kept, waiting = np.empty((self.channels, len(part)), np.float32), set(self._tracks)
+        parallel_map(
+            lambda n: np.copyto(kept[n], samples[inner, self._tracks[n]]), range(len(kept))
         )
         for fit in self._canceller.fits:
             bleed = fit.bleed(block.picked(fit.tracks), span)[inner]
             for track in waiting.intersection(fit.cleaned):
-                kept[:, self._tracks.index(track)] -= masked(
+                kept[self._tracks.index(track)] -= masked(
                     bleed[:, fit.tracks.index(track)], faults[track].flaws, part, self.sample_rate
                 )
                 waiting.remove(track)
-        return kept
+        return kept.T

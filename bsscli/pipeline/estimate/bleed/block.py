@@ -25,15 +25,17 @@ class Block:
         cls, samples: np.ndarray, spans: list[range], faults: list[Faults], source: Recording
     ) -> "Block":
         """`samples` are the `spans` of `source`, end to end."""
-        masks = [
-            np.concatenate([mask_of(own.spans, span) for span in spans or [range(0)]])
-            for own in faults
-        ]
-        missing = np.array(masks, bool).reshape(samples.shape[::-1]).T
-        samples = np.array(samples, np.float32, order="F")
-        if missing.any():
-            samples[missing] = 0
-        return cls(samples, missing, source.sample_rate)
+        missing = np.empty(samples.shape, bool, order="F")
+        block = cls(np.empty_like(missing, np.float32), missing, source.sample_rate)
+
+        def fill(track: int) -> None:
+            masks = [mask_of(faults[track].spans, span) for span in spans or [range(0)]]
+            np.concatenate(masks, out=block.missing[:, track])
+            block.samples[:, track] = samples[:, track]
+            block.samples[:, track][block.missing[:, track]] = 0
+
+        parallel_map(fill, range(samples.shape[1]))
+        return block
 
     def picked(self, tracks: Sequence[int]) -> "Block":
         if list(tracks) == list(range(self.samples.shape[1])):

@@ -21,24 +21,44 @@ LOW_RATE = 4000  # Hz, at least, at which changes are sought: most bleed lies be
 LONGEST_BUMP = 2.5  # seconds; faults within longer injected sound are only its signs
 
 
+class Part:
+    """A span of the mixture, as some tracks' fit needs it. That can be made ahead of the fit."""
+
+    def __init__(
+        self,
+        samples: np.ndarray,
+        span: range,
+        faults: list[Faults],
+        mixture: Recording,
+        fit: BleedFit,
+    ) -> None:
+        self.span = span
+        self.block = self.as_recorded = Block.of(samples, [span], faults, mixture).picked(
+            fit.tracks
+        )
+        if any(spans_within(own.flaws, span) for own in faults):
+            absences = [Faults(gaps=spans_without(own.gaps, own.dropouts)) for own in faults]
+            self.as_recorded = Block.of(samples, [span], absences, mixture).picked(fit.tracks)
+        self.low = self.block.at_lower_rate(
+            fit.paths.at_lower_rate(mixture.sample_rate // LOW_RATE)[1]
+        )
+
+
 def fit_next_stretch(
     fit: BleedFit,
-    samples: np.ndarray,
-    span: range,
+    part: Part,
     faults: list[Faults],
-    mixture: Recording,
     update: Callable[[Paths, Block, np.ndarray, Method], Paths] | None,
     method: Method,
 ) -> BleedFit:
-    """`samples` are the `span` of `mixture`. `update` renews the last stretch's paths."""
-    rate = mixture.sample_rate
-
-    def block_without(faults: list[Faults]) -> Block:
-        return Block.of(samples, [span], faults, mixture).picked(fit.tracks)
+    """`update` renews the last stretch's paths."""
+    block, span, as_recorded = part.block, part.span, part.as_recorded
+    rate = block.sample_rate
 
     def residual_of(block: Block) -> Residual:
         low_paths, factor = paths.at_lower_rate(rate // LOW_RATE)
-        return Residual(block.at_lower_rate(factor), low_paths)
+        low = part.low if block is part.block else block.at_lower_rate(factor)
+        return Residual(low, low_paths)
 
     def injected_in(residual: Residual) -> tuple[Injection, ...]:
         return tuple(
@@ -48,12 +68,8 @@ def fit_next_stretch(
             or not any(spans_within(own.flaws, found.span) for own in faults)
         )
 
-    block = block_without(faults)
     paths = update(fit.paths, block, fit.allowed, method) if update else fit.paths
-    residual, as_recorded = residual_of(block), block
-    if any(spans_within(own.flaws, span) for own in faults):
-        absences = [Faults(gaps=spans_without(own.gaps, own.dropouts)) for own in faults]
-        as_recorded = block_without(absences)
+    residual = residual_of(block)
     if injected := injected_in(residual if as_recorded is block else residual_of(as_recorded)):
         valid = validity([each.span for each in injected], span, rate).astype(np.float32)
         block = replace(block, samples=block.samples * valid[:, None])

@@ -12,6 +12,7 @@ import numpy as np
 
 from bsscli.dsp.stft import HANN_POWER, Stft, local_power, quick_size
 from bsscli.kernels import matrices
+from bsscli.kernels.fourier import irfft, rfft
 from bsscli.kernels.threads import parallel_map
 from bsscli.pipeline.estimate.bleed.block import Block
 from bsscli.pipeline.estimate.bleed.paths import Paths, unit_diagonal
@@ -37,10 +38,11 @@ class Residual:
         self._filters = matrices.identity(*rows.shape[1:]) - rows / rows.diagonal().T[:, None]
         taps, half = np.fft.irfft(self._filters), paths.stft.fft_size // 2
         self._size = quick_size(self._length + 2 * half, at_least=True)
+        taps *= np.sqrt(self._size)
         padded = np.zeros((*taps.shape[:2], self._size), np.float32)
         padded[..., :half], padded[..., -half:] = taps[..., :half], taps[..., half:]
         # `A`: (track, source, bin)
-        self._responses = np.array(parallel_map(np.fft.rfft, padded))
+        self._responses = np.array(parallel_map(self._spectra, padded))
 
         self._gains = np.exp(self._at_samples(log_gains))  # (track, sample), as are the next
         self._plain = block.samples.T / self._gains
@@ -70,7 +72,7 @@ class Residual:
         starts = np.arange(0, self._length, KNOT_SAMPLES)
         knots = np.add.reduceat(weighted * self._bleed - self._plain * back, starts, axis=1)
         scales = (self._parts.view(np.float32) @ whole.view(np.float32)[..., None])[..., 0]
-        return knots.astype(float), scales.astype(float) * 2 / self._size
+        return knots.astype(float), scales.astype(float) * 2
 
     def push(self, knots: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """`J`: the change of the bleed's spectra."""
@@ -100,10 +102,10 @@ class Residual:
         return knots.astype(np.float32).repeat(KNOT_SAMPLES, axis=1)[:, : self._length]
 
     def _spectra(self, samples: np.ndarray) -> np.ndarray:
-        return np.fft.rfft(np.pad(samples, ((0, 0), (0, self._size - self._length))))
+        return rfft(samples, self._size)
 
     def _samples(self, spectra: np.ndarray) -> np.ndarray:
-        return np.fft.irfft(spectra, self._size)[:, : self._length]
+        return irfft(spectra, self._size)[:, : self._length]
 
 
 class _RoughCurvature:

@@ -104,7 +104,7 @@ def _regridded(paths: Paths, stft: Stft, allowed: np.ndarray) -> Paths:
     if stft == paths.stft:
         return paths
     rows = regrid(matrices.inverse(paths.mixing), paths.stft, stft)
-    return Paths(stft, unit_diagonal(matrices.inverse(rows))).only(allowed)
+    return Paths(stft, unit_diagonal(matrices.inverse(rows)).astype(np.complex64)).only(allowed)
 
 
 def _ladder(block: Block, longest: float) -> list[Stft]:

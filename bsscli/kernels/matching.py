@@ -1,0 +1,95 @@
+"""The inner loops of `methods/permutation`, which says what they are for."""
+
+import numpy as np
+
+from bsscli.kernels.jit import kernel
+from bsscli.kernels.lanes import LANES, at, maximum, scratch, summed, whole
+from bsscli.kernels.threads import parallel_map, pieces
+
+
+def agreement(
+    envelopes: np.ndarray, order: np.ndarray, reaches: list[int], overall: np.ndarray
+) -> np.ndarray:
+    """(bin, place, output): each of float32 (bin, output, frame) times what a place expects.
+
+    That is `overall` (place, frame), and for each reach the sum of the bins around in their
+    `order`, at unit length. The two adjacent bins are left out: a bin leaks into them.
+    """
+    bins, sources, frames = envelopes.shape
+    scores = np.empty((bins, sources, sources), np.float32)
+    given = np.ascontiguousarray(envelopes), order, np.array(reaches), np.ascontiguousarray(overall)
+
+    def fill(band: slice) -> None:
+        sums = scratch(np.float32, sources + 1, len(reaches), -(-frames // LANES))
+        sums.fill(0)
+        _agree(*given, band.start, band.stop, sums, scores)
+
+    parallel_map(fill, pieces(bins, sources * frames, 8 * max(reaches)))
+    return scores
+
+
+@kernel
+def _agree(
+    envelopes: np.ndarray,
+    order: np.ndarray,
+    reaches: np.ndarray,
+    overall: np.ndarray,
+    start: int,
+    stop: int,
+    room: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """The sums run along the bins: in each, two enter and two leave."""
+    (bins, sources, _), parts, widest = envelopes.shape, room.shape[2], 0
+    sums, expected = whole(room), whole(room)[sources, 0]
+    for n in range(len(reaches)):
+        widest = max(widest, reaches[n])
+    for f in range(start - 2 * widest, stop):
+        for place in range(sources):
+            for p in range(parts if f >= start else 0):
+                expected[p] = at(overall, p * LANES)[place]
+            for n in range(len(reaches)):
+                own, edges = sums[place, n], (f + reaches[n], f + 1, f - 2, f - reaches[n] - 1)
+                for k in range(4):
+                    if max(start - reaches[n], 0) <= edges[k] < bins:
+                        sign, output = 1 - k % 2 * 2, order[edges[k], place]
+                        for p in range(parts):
+                            own[p] += sign * at(envelopes, p * LANES)[edges[k], output]
+                if f >= start:
+                    square = 0.0
+                    for p in range(parts):
+                        square += own[p] * own[p]
+                    scale = (summed(square) + 1e-20) ** -0.5
+                    for p in range(parts):
+                        expected[p] += scale * own[p]
+            for output in range(sources if f >= start else 0):
+                total = 0.0
+                for p in range(parts):
+                    total += expected[p] * at(envelopes, p * LANES)[f, output]
+                scores[f, place, output] = summed(total)
+
+
+def best_sums(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """(i, j): the sum over groups of the highest `before[i] + after[j]` among a group's choices.
+
+    Both are (group, choice, index).
+    """
+    before, after = (np.ascontiguousarray(each, np.float32) for each in (before, after))
+    sums = np.empty((before.shape[2], after.shape[2]), np.float32)
+    _best_sums(before, after, sums)
+    return sums
+
+
+@kernel
+def _best_sums(before: np.ndarray, after: np.ndarray, sums: np.ndarray) -> None:
+    groups, choices, count = after.shape
+    for first in range(0, count, LANES):
+        own = at(after, first)
+        for i in range(len(sums)):
+            total = 0.0
+            for g in range(groups):
+                best = own[g, 0] + before[g, 0, i]
+                for choice in range(1, choices):
+                    best = maximum(best, own[g, choice] + before[g, choice, i])
+                total += best
+            at(sums, first)[i] = total
