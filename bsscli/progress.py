@@ -6,8 +6,9 @@ from collections.abc import Callable
 # Called with the stage's name, the steps done in that stage, and the steps it has in all.
 OnProgress = Callable[[str, int, int], None]
 
-# A stage that listeners should announce even when they draw no bar: it is an unexpected wait.
+# Stages that listeners should announce even when they draw no bar: they are unexpected waits.
 COMPILING = "Compiling the numerical kernels; this takes some seconds, and they are then kept"
+NO_WORKERS = "Waiting for the cluster, where no worker has joined or all are paused for memory"
 
 
 def ignore_progress(stage: str, done: int, total: int) -> None:

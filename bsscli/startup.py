@@ -15,7 +15,7 @@ KEPT_BYTES = 2**30
 
 def tune_process() -> None:
     # The libraries make very many objects that live to the end: do not keep searching them.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # or its idle threads spin on our cores
     # Block after block takes the same memory. Returned to the system, it is cleared each time.

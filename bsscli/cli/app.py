@@ -3,15 +3,15 @@
 import inspect
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import wraps
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 from bsscli import __version__
-from bsscli.cli import algorithms, compare, debleed, evaluate, live, separate, simulate
 from bsscli.cli.console import FAILED, INTERRUPTED, WRONG_USAGE, print_error
 from bsscli.cli.spreading import CautiousSpreadingCommand, SpreadingCommand
 from bsscli.errors import BsscliError, OptionError
@@ -19,12 +19,16 @@ from bsscli.startup import command_line, tune_process
 
 HELP_FLAGS = ["-h", "--help"]
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="rich",
-    context_settings={"help_option_names": HELP_FLAGS},
-)
+# Each is a module here, with a function of that name. The class parses its arguments.
+COMMANDS = {
+    "separate": CautiousSpreadingCommand,
+    "debleed": TyperCommand,
+    "live": TyperCommand,
+    "evaluate": SpreadingCommand,
+    "compare": CautiousSpreadingCommand,
+    "simulate": SpreadingCommand,
+    "algorithms": TyperCommand,
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -33,7 +37,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def bsscli(
     version: Annotated[
         bool,
@@ -43,9 +46,7 @@ def bsscli(
     """Separate a recording into one stem per source, or remove the bleed between its tracks."""
 
 
-def _register(
-    command: Callable[..., None], examples: str, parser: type[TyperCommand] = TyperCommand
-) -> None:
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
@@ -63,16 +64,21 @@ def _register(
             print_error("Interrupted.")
             raise typer.Exit(INTERRUPTED) from None
 
-    app.command(epilog=examples, cls=parser)(guarded)
+    return guarded
 
 
-_register(separate.separate, separate.EXAMPLES, CautiousSpreadingCommand)
-_register(debleed.debleed, debleed.EXAMPLES)
-_register(live.live, live.EXAMPLES)
-_register(evaluate.evaluate, evaluate.EXAMPLES, SpreadingCommand)
-_register(compare.compare, compare.EXAMPLES, CautiousSpreadingCommand)
-_register(simulate.simulate, simulate.EXAMPLES, SpreadingCommand)
-_register(algorithms.algorithms, algorithms.EXAMPLES)
+def make_app(commands: Iterable[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="rich",
+        context_settings={"help_option_names": HELP_FLAGS},
+    )
+    app.callback()(bsscli)
+    for name in commands:
+        module = import_module(f"bsscli.cli.{name}")
+        app.command(epilog=module.EXAMPLES, cls=COMMANDS[name])(_guarded(getattr(module, name)))
+    return app
 
 
 def _tidy_help(command: Any) -> None:
@@ -86,12 +92,21 @@ def _tidy_help(command: Any) -> None:
         _tidy_help(subcommand)
 
 
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has all the commands."""
+    if name != "app":
+        raise AttributeError(name)
+    return make_app()
+
+
 def main() -> None:
     tune_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # or a character could crash an ASCII-only terminal
             stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that we tidy up
-    program = typer.main.get_command(app)
+    words = command_line()
+    named = [word for word in words[:1] if word in COMMANDS]  # the others would slow its start
+    program = typer.main.get_command(make_app(named or COMMANDS))
     _tidy_help(program)
-    program(command_line(), prog_name="bsscli")
+    program(words, prog_name="bsscli")

@@ -19,8 +19,7 @@ from rich.table import Column
 from rich.text import Text
 
 from bsscli.cli.console import plain, print_status, stderr
-from bsscli.jobs.cluster import NO_WORKERS
-from bsscli.progress import COMPILING, OnProgress
+from bsscli.progress import COMPILING, NO_WORKERS, OnProgress
 from bsscli.staging.workspace import WAITING
 
 _MOST_STEPS_SHOWN = 10_000  # more are samples, not iterations, and read better as a percentage

@@ -5,29 +5,26 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import Protocol
 
 from bsscli.audio.raw import is_stream
 from bsscli.errors import OptionError
-from bsscli.jobs.cluster import Cluster
 from bsscli.jobs.job import Job, OnJobProgress, Outcome, Outcomes
-from bsscli.jobs.processes import Processes
 from bsscli.jobs.running import run_job
 from bsscli.kernels.threads import available_threads
 from bsscli.staging.workspace import tidied
+
+
+class Executor(Protocol):
+    def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes: ...
 
 
 class Inline:
     """Jobs carried out one after another, in this process and on all its threads."""
 
     def run(self, jobs: Sequence[Job], on_progress: OnJobProgress) -> Outcomes:
-        from bsscli.kernels.ahead import compiling_ahead  # LLVM is slow to load
-
-        with compiling_ahead():
-            for job in jobs:
-                yield run_job(job, available_threads(), partial(on_progress, job))
-
-
-Executor = Inline | Processes | Cluster
+        for job in jobs:
+            yield run_job(job, available_threads(), partial(on_progress, job))
 
 
 def choose_executor(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Executor:
@@ -38,6 +35,9 @@ def choose_executor(jobs: Sequence[Job], processes: int, scheduler: str | None) 
         raise OptionError(
             "Workers cannot read a pipe. Save it to a file, or do without --jobs and --scheduler."
         )
+    from bsscli.jobs.cluster import Cluster  # a run in this process starts sooner without them
+    from bsscli.jobs.processes import Processes
+
     return Processes(processes) if scheduler is None else Cluster(scheduler)
 
 

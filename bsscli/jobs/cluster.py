@@ -14,11 +14,11 @@ from bsscli import __version__
 from bsscli.errors import BsscliError, MissingExtraError, OptionError
 from bsscli.jobs.job import Job, OnJobProgress, Outcome, Outcomes
 from bsscli.jobs.running import run_job
+from bsscli.progress import NO_WORKERS
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-NO_WORKERS = "Waiting for the cluster, where no worker has joined or all are paused for memory"
 _POLL_SECONDS = 1
 _VERSION_NAME = "bsscli:__version__"  # looked up by the standard library, which every machine has
 _RESUME = "Run again with --skip-existing to do what is left."

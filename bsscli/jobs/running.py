@@ -64,13 +64,18 @@ def _outcome_of(job: Job, on_progress: OnProgress) -> Outcome:
 
 def _work(open_job: OpenJob) -> RunRecord:
     """Only here is the pipeline imported: neither a skipped job nor a batch's parent needs it."""
-    if open_job.job.request.command == "debleed":
+    from bsscli.kernels.ahead import compiling_ahead
+
+    request, channels = open_job.job.request, sum(file.channels for file in open_job.files)
+    if request.command == "debleed":
         from bsscli.jobs.debleeding import debleed_job
 
-        return debleed_job(open_job)
+        with compiling_ahead():
+            return debleed_job(open_job)
     from bsscli.jobs.separating import separate_job
 
-    return separate_job(open_job)
+    with compiling_ahead(channels if request.options.sources in (None, channels) else None):
+        return separate_job(open_job)
 
 
 def _identify(job: Job, files: dict[str, IO[bytes]], name: str) -> dict[str, Any]:

@@ -110,7 +110,8 @@ def overlapped(
     """`use(item, make(item))` for each in order. One is used while the next is made."""
     tasks: list[Callable[[], Any]] = []
     for item in items:
-        made = parallel_map(lambda task: task(), [partial(make, item), *tasks])[0]
+        tasks = [partial(make, item), *tasks]
+        made = parallel_map(lambda task: task(), tasks)[0]
         tasks = [partial(use, item, made)]
     for task in tasks:
         task()

@@ -12,7 +12,7 @@ from bsscli.kernels.covariances import weighted_covariances
 from bsscli.kernels.demixing import demix
 from bsscli.kernels.few_channels import FEW
 from bsscli.kernels.fused import improve_and_demix
-from bsscli.kernels.lanes import LANES
+from bsscli.kernels.lanes import WIDEST
 from bsscli.kernels.threads import parallel_map, pieces
 from bsscli.methods.mixture import Mixture
 from bsscli.methods.models.base import SourceModel
@@ -43,7 +43,7 @@ class Engine:
         self._level = np.empty((self.sources, mixture.frames, 1), np.float32)  # its mean over bins
         self._log_determinant = 0.0  # since the start
         # Whether the last fused step left `power` or else `_level`, and for which demixing.
-        self._demixed: tuple[bool, np.ndarray] | None = None
+        self._demixed: tuple[bool, bytes] | None = None
 
     @property
     def rows(self) -> np.ndarray:
@@ -73,10 +73,10 @@ class Engine:
                 TURNS[update](size, size),
                 power,
             )
-            self._demixed = sees_bins, self.demixing.copy()
+            self._demixed = sees_bins, self.demixing.tobytes()
             return float(cost)
 
-        strips = pieces(mixture.bins, 2 * size**3, 4 * LANES)
+        strips = pieces(mixture.bins, 2 * size**3, 2 * WIDEST)
         results = parallel_map(lambda strip: self._improve(strip, variances, update), strips)
         background_cost, log_determinant = (
             sum(each) / mixture.bins for each in zip(*results, strict=True)
@@ -102,8 +102,7 @@ class Engine:
             demix(self.demixing, self.mixture.blocks, self.mixture.noise, self.power)
 
     def _has_power(self, sees_bins: bool) -> bool:
-        kind, demixing = self._demixed or (None, None)
-        return kind == sees_bins and bool(np.all(demixing == self.demixing))
+        return self._demixed is not None and self._demixed == (sees_bins, self.demixing.tobytes())
 
     def _scale(self, gains: Sequence[float]) -> None:
         self.rows.view(float)[:] *= np.sqrt(gains)[:, None, None]

@@ -16,8 +16,9 @@ import pytest
 from takes import QUICK, finish, listing, read_stems, separate, start, wait_until, write_take
 
 from bsscli.errors import BsscliError
-from bsscli.jobs.cluster import NO_WORKERS, Cluster
+from bsscli.jobs.cluster import Cluster
 from bsscli.jobs.job import Job, SeparateRequest
+from bsscli.progress import NO_WORKERS
 
 distributed = pytest.importorskip("distributed")
 SLOWER = (*QUICK[:-1], "300")

@@ -149,7 +149,7 @@ def test_a_second_process_compiles_the_later_kernels(tmp_path):
     program = """
 import pathlib, sys, time
 from bsscli.kernels import ahead, matrices
-with ahead.compiling_ahead():
+with ahead.compiling_ahead(2):
     matrices.multiply(*[matrices.identity(1, 1)] * 2)
     while not list(pathlib.Path(sys.argv[1]).rglob("_eliminate*.code")):
         time.sleep(0.1)
@@ -158,7 +158,7 @@ with ahead.compiling_ahead():
     subprocess.run(
         [sys.executable, "-c", program, tmp_path], env=environment, timeout=120, check=True
     )
-    assert list(tmp_path.rglob("_eliminate*.code"))
+    assert list(tmp_path.rglob("_improve*.code"))
 
 
 def test_with_numbas_jit_disabled_our_kernels_compile_and_the_callers_do_not(tmp_path, monkeypatch):

@@ -47,11 +47,12 @@ class Sharing:
         """For (sample, source), at a level that float32 can square."""
         count = stems.shape[1]
         shared, energy, leading = np.zeros((count, count)), np.zeros(count), np.zeros((2, 2))
-        sides, bin_hertz = (
+        stft, sides = (
+            Stft.lasting(_FRAME_SECONDS, sample_rate),
             [np.zeros((len(CUTS_HZ), 2 * count, 0))],
-            sample_rate / _stft(sample_rate).window,
         )
-        for spectra in _spectra(stems, sample_rate):
+        bin_hertz = sample_rate / stft.window
+        for spectra in _spectra(stems, stft, sample_rate):
             # (half, bin, source, patch). A patch is a band of a frame.
             bands = spectra.reshape(count, -1, 2, _HALF_BAND).transpose(2, 3, 0, 1).copy()
             lower, upper = np.einsum("hfap,hfbp->habp", bands, bands.conj())
@@ -119,13 +120,8 @@ def _leading(power: np.ndarray) -> tuple[float, float]:
     return size.sum(), (power.max(axis=0) / size).sum()
 
 
-def _stft(sample_rate: int) -> Stft:
-    return Stft.lasting(_FRAME_SECONDS, sample_rate)
-
-
-def _spectra(stems: np.ndarray, sample_rate: int) -> Iterator[np.ndarray]:
+def _spectra(stems: np.ndarray, stft: Stft, sample_rate: int) -> Iterator[np.ndarray]:
     """A few frames at a time, as (source, frame, bin), in a whole number of bands."""
-    stft = _stft(sample_rate)
     frame, hop = stft.window, stft.hop
     first, last = _LOWEST_HZ * frame // sample_rate, _HIGHEST_HZ * frame // sample_rate
     bands = max(min(last, frame // 2) - first, 0) // (2 * _HALF_BAND)

@@ -11,8 +11,6 @@ from bsscli.dsp.spectrogram import spectra_of
 from bsscli.dsp.stft import Stft, quick_size
 from bsscli.errors import InputError, option
 from bsscli.kernels.smoothing import smooth_bins
-from bsscli.pipeline.estimate.block_adaptive import adapt_filters
-from bsscli.pipeline.estimate.source_order import SourceOrder
 from bsscli.pipeline.segment import Segments
 from bsscli.pipeline.segment.change_points import Stretch
 from bsscli.progress import OnProgress, ignore_progress
@@ -51,6 +49,9 @@ class Demixer:
         return Piecewise([filters]), [], stages
 
     def _fit_changing(self, method: Method) -> Fit:
+        from bsscli.pipeline.estimate.block_adaptive import adapt_filters
+        from bsscli.pipeline.estimate.source_order import SourceOrder
+
         stretches, pieces, reports = list(self.segments.stretches), Store(), []
         order = SourceOrder(self.mixture.sample_rate, self.reference)
         for index, stretch in enumerate(stretches):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from bsscli.pipeline.screen.array_channels import ChannelExcerpt, leave_out_deri
 from bsscli.pipeline.screen.channel_gains import find_channel_gains
 from bsscli.pipeline.screen.close_microphones import group_by_microphone
 from bsscli.pipeline.screen.copies import rounding_steps
-from bsscli.pipeline.screen.playback import EchoPath, find_playback
 from bsscli.pipeline.screen.roles import Roles
 from bsscli.pipeline.screen.validity import Faults, Masked, find_faults
 from bsscli.recipe.windows import excerpt_budget
+
+if TYPE_CHECKING:
+    from bsscli.pipeline.screen.playback import EchoPath
 
 STEP_SAMPLES = 2**14  # that are enough to show what a channel was rounded to
 MOSTLY = 0.5  # of the time with sound: a channel whose faults take more is left out, if it can be
@@ -39,7 +42,7 @@ class Screened:
     mixture: Masked  # what filters are fitted on: silent at the faults
     microphones: list[list[int]]  # the channels, with those of one microphone together
     is_close: np.ndarray  # (channel,): whether another microphone stands close by
-    echo_paths: Sequence[EchoPath] = ()
+    echo_paths: Sequence["EchoPath"] = ()
     moving_gains: GainCurves | None = None  # they are divided out of `levels` and `mixture`
 
     @property
@@ -81,6 +84,8 @@ def screen(aligned: Aligned, levels: Levels) -> Screened:
     heard = ChannelExcerpt(roles.used, samples, levels.frames.sample_rate)
     steps = _rounding_steps(levels, excerpt)
     if debleed:
+        from bsscli.pipeline.screen.playback import find_playback  # stems start sooner without it
+
         roles.leave_out_given_playback()
         groups = group_by_microphone(roles, levels, heard.only(roles.used))
         echo_paths = find_playback(roles, heard, groups)
