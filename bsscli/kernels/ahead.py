@@ -1,8 +1,8 @@
 """Compiling on a second core.
 
 numba compiles one kernel at a time in a process. So a first run starts another, which puts into
-the cache the kernels of the default recipe. It does the iteration's while this one does the FFT, and
-then goes back from the one that is needed last, so the two meet wherever their speeds have it.
+the cache the kernels of the default recipe. It does the iteration's while this one does the FFT.
+Then it goes back from the one that is needed last, so the two meet wherever their speeds have it.
 """
 
 import subprocess
