@@ -13,10 +13,10 @@ from contextlib import ExitStack, contextmanager, suppress
 import numpy as np
 
 from bsscli.kernels import filtering, likelihood, matching, matrices, nmf, sinkhorn, smoothing
-from bsscli.kernels.blocks import to_blocks
 from bsscli.kernels.few_channels import FEW
 from bsscli.kernels.fused import improve_and_demix
 from bsscli.kernels.jit import announcing_compilation
+from bsscli.kernels.lanes import scratch
 from bsscli.kernels.threads import available_threads
 
 
@@ -46,7 +46,9 @@ def prepare(sources: int | None) -> None:
     if sources and sources <= FEW:
         rows, power = matrices.identity(sources, 2), np.stack([ones] * sources)
         turns = [(n, n) for n in range(sources)]
-        improve_and_demix(rows, to_blocks(power)[0], ones[0], [ones] * sources, turns, power)
+        blocks = scratch(np.complex64, 1, 2, sources)
+        blocks.fill(1)
+        improve_and_demix(rows, blocks, ones[0], [ones] * sources, turns, power)
     filtering.filter_spectra(ones[None], ones[:, None])
     smoothing.smooth_bins(likelihood.raised(ones, 1), 1)
     matrices.multiply(*[matrices.identity(1, 1)] * 2)

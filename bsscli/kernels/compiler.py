@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from types import FunctionType
 from typing import Any
@@ -13,10 +13,10 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from bsscli.kernels.internals import cpu_target, global_compiler_lock
-from bsscli.kernels.jit import Kind, roles
+from bsscli.kernels.internals import CPUCodeLibrary, cpu_target, global_compiler_lock
 from bsscli.kernels.lanes import LANES, arrays, unrolling, values
 from bsscli.kernels.machine_code import ENTRY
+from bsscli.kernels.roles import roles
 
 NUMBERS = {bool: types.boolean, int: types.int64, float: types.float64}
 OPTIONS = {
@@ -33,7 +33,7 @@ ITEMS = tuple.__basicsize__
 DATA, SHAPE, STRIDES = (object.__basicsize__ + n * WORD for n in (0, 2, 3))
 
 
-def object_files(kernel: Callable[..., object], kinds: tuple[Kind, ...]) -> list[bytes]:
+def object_files(kernel: Callable[..., object], kinds: tuple[Any, ...]) -> list[bytes]:
     """The kernel itself, and the ENTRY through which ctypes calls it."""
     signature = tuple(map(_type_of, kinds))
     with _our_settings():
@@ -66,18 +66,26 @@ def _translated(function: Any) -> Any:
 def _our_settings() -> Iterator[None]:
     """numba's settings are the whole process's. The lock keeps ours from others' code."""
     config = numba.config
-    with global_compiler_lock:
-        before = config.OPT, config.LOOP_VECTORIZE, config.DISABLE_JIT
-        # Kernels bring their own SIMD, so searching for more would only slow the first run.
-        config.OPT, config.LOOP_VECTORIZE = min(config.OPT, type(config.OPT)(2)), False
-        config.DISABLE_JIT = False  # lanes exist only in compiled code
-        try:
-            yield
-        finally:
-            config.OPT, config.LOOP_VECTORIZE, config.DISABLE_JIT = before
+    with global_compiler_lock, ExitStack() as undoing:
+        for owner, name, value in [
+            # Kernels bring their own SIMD, so searching for more would only slow the first run.
+            (config, "OPT", min(config.OPT, type(config.OPT)(2))),
+            (config, "LOOP_VECTORIZE", False),
+            (config, "DISABLE_JIT", False),  # lanes exist only in compiled code
+            (CPUCodeLibrary, "_optimize_functions", _only_lay_out),
+        ]:
+            undoing.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, value)
+        yield
 
 
-def _type_of(kind: Kind) -> types.Type:
+def _only_lay_out(library: Any, module: Any) -> None:
+    """In place of passes over single functions, whose work those over the module do again."""
+    module.data_layout = library._codegen._data_layout
+
+
+def _type_of(kind: Any) -> types.Type:
+    """From a `Kind` of `jit.py`."""
     if kind in NUMBERS:
         return NUMBERS[kind]
     if not isinstance(kind[0], np.dtype):

@@ -13,6 +13,7 @@ OLDEST, TOO_NEW = (0, 61), (0, 69)
 try:
     if not OLDEST <= tuple(map(int, numba.__version__.split(".")[:2])) < TOO_NEW:
         raise ImportError(f"it is version {numba.__version__}")
+    from numba.core.codegen import CPUCodeLibrary
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import cpu_target
     from numba.core.typing.templates import AttributeTemplate
@@ -22,4 +23,4 @@ except ImportError as error:
         f'The installed numba cannot be used: {error}.\nRun: pip install "{wanted}"'
     ) from error
 
-__all__ = ["AttributeTemplate", "cpu_target", "global_compiler_lock"]
+__all__ = ["AttributeTemplate", "CPUCodeLibrary", "cpu_target", "global_compiler_lock"]

@@ -9,31 +9,22 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import update_wrapper
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
 from bsscli.kernels import machine_code
+from bsscli.kernels.roles import Function, role
 from bsscli.progress import COMPILING, OnProgress
 
-Function = TypeVar("Function", bound=Callable[..., object])
 # Of an argument: a number's type, an array's (dtype, axes, is one row), a tuple's (length, kind).
 Kind = Any
 
 _NUMBERS: dict[Kind, Any] = {bool: ctypes.c_bool, int: ctypes.c_int64, float: ctypes.c_double}
 
-roles: dict[object, str] = {}  # of the functions that kernels call; `compiler.py` knows each
 loaded: list[str] = []  # the name of every kernel that was compiled or read, for each signature
 _loading = threading.Lock()
 _on_compiling: list[Callable[[], None]] = []
-
-
-def role(name: str) -> Callable[[Function], Function]:
-    def mark(function: Function) -> Function:
-        roles[function] = name
-        return function
-
-    return mark
 
 
 def inner(function: Function) -> Function:

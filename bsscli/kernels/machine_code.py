@@ -10,8 +10,9 @@ import os
 import pickle
 import shutil
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +24,7 @@ ENTRY = "bsscli_entry"
 PREFIX = "kernels-"
 PROCESSOR_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_ENABLE_AVX", "NUMBA_OPT")
 CHECKSUM = hashlib.sha256().digest_size
+LONGEST_WAIT = 10  # seconds, for a process that may have been stopped
 
 _engines: list[llvm.ExecutionEngine] = []  # the code lives as long as they do
 
@@ -31,9 +33,11 @@ def load(function: Callable[..., object], signature: str, build: Callable[[], li
     """The address of ENTRY, in the object files that `build` gives or once gave."""
     name = f"{function.__name__}-{_digest(function.__module__, signature, _platform())}.code"
     places = [folder / name for folder in _folders(Path(inspect.getfile(function)).parent)]
-    if not (files := next(filter(None, map(_read, places)), None)):
-        files = build()
-        any(_written(place, files) for place in places)
+    if not (files := _first_read(places)):
+        with _claimed(places):
+            if not (files := _first_read(places)):
+                files = build()
+                any(_written(place, files) for place in places)
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
@@ -46,12 +50,37 @@ def load(function: Callable[..., object], signature: str, build: Callable[[], li
     return int(engine.get_function_address(ENTRY))
 
 
-def _read(path: Path) -> list[bytes] | None:
-    with suppress(OSError):
-        data = path.read_bytes()
-        if data[:CHECKSUM] == hashlib.sha256(data[CHECKSUM:]).digest():
-            return list(pickle.loads(data[CHECKSUM:]))
+def _first_read(paths: list[Path]) -> list[bytes] | None:
+    for path in paths:
+        with suppress(OSError):
+            data = path.read_bytes()
+            if data[:CHECKSUM] == hashlib.sha256(data[CHECKSUM:]).digest():
+                return list(pickle.loads(data[CHECKSUM:]))
     return None
+
+
+@contextmanager
+def _claimed(paths: list[Path]) -> Iterator[None]:
+    """Wait for another process that compiles the same, since it will be done sooner."""
+    with ExitStack() as held:
+        with suppress(OSError, IndexError, ImportError):  # no cache, or Windows
+            import fcntl
+
+            paths[0].parent.mkdir(parents=True, exist_ok=True)
+            file = held.enter_context((claim := paths[0].with_suffix(".claim")).open("ab"))
+            held.callback(_remove, claim)
+            deadline = time.monotonic() + LONGEST_WAIT
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 def _written(path: Path, files: list[bytes]) -> bool:
@@ -63,8 +92,7 @@ def _written(path: Path, files: list[bytes]) -> bool:
         draft.write_bytes(hashlib.sha256(data).digest() + data)
         draft.replace(path)
     except OSError:
-        with suppress(OSError):
-            draft.unlink()
+        _remove(draft)
         return False
     return True
 

@@ -20,7 +20,6 @@ from typing import Any
 
 import numpy as np
 
-from bsscli.kernels.jit import role
 from bsscli.kernels.lanes.functions import (
     conj,
     exp2,
@@ -34,6 +33,7 @@ from bsscli.kernels.lanes.functions import (
     where,
 )
 from bsscli.kernels.machine_code import has_wide_vectors
+from bsscli.kernels.roles import role
 
 __all__ = [
     "LANES",

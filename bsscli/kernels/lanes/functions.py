@@ -4,8 +4,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from bsscli.kernels.jit import role
 from bsscli.kernels.lanes.vectors import INDEX, Complex, Vector
+from bsscli.kernels.roles import role
 
 SINGLE = ir.FloatType()
 MANTISSA_BITS = 23
