@@ -44,7 +44,8 @@ def kept_if_short(recording: Recording) -> Recording:
     """The same samples, made once and kept if they are few."""
     if recording.length * recording.channels > KEPT_VALUES:
         return recording
-    return ArrayRecording(recording.read(0, recording.length), recording.sample_rate)
+    samples = np.asfortranarray(recording.read(0, recording.length))  # channel after channel
+    return ArrayRecording(samples, recording.sample_rate)
 
 
 class View:

@@ -93,3 +93,52 @@ def _best_sums(before: np.ndarray, after: np.ndarray, sums: np.ndarray) -> None:
                     best = maximum(best, own[g, choice] + before[g, choice, i])
                 total += best
             at(sums, first)[i] = total
+
+
+def assignments(scores: np.ndarray) -> np.ndarray:
+    """For each of (matrix, row, column), the rows' columns with the highest total.
+
+    The Hungarian method, by shortest augmenting paths. SciPy has it too, but takes longer to import
+    than a short separation takes.
+    """
+    count, size, _ = scores.shape
+    rows = np.empty((count, size + 1), np.int64)
+
+    def fill(part: slice) -> None:
+        costs = -np.nan_to_num(scores[part], posinf=0, neginf=0).astype(float)
+        _assign(costs, np.empty((4, size + 1)), np.empty(size + 1, np.int64), rows[part])
+
+    parallel_map(fill, pieces(count, size**2))
+    return rows[:, :size].argsort()
+
+
+@kernel
+def _assign(costs: np.ndarray, room: np.ndarray, before: np.ndarray, rows: np.ndarray) -> None:
+    """Each column's row. A row enters by one more column, and pushes others along to a free one."""
+    size, row_price, price, slack, is_seen = costs.shape[1], room[0], room[1], room[2], room[3]
+    for n in range(len(costs)):
+        owner = rows[n]
+        for j in range(size + 1):
+            owner[j], row_price[j], price[j] = -1, 0, 0
+        for entering in range(size):
+            for j in range(size + 1):
+                slack[j], is_seen[j] = np.inf, 0
+            column, owner[size] = size, entering
+            while owner[column] >= 0:
+                is_seen[column], row, nearest = 1, owner[column], -1
+                for j in range(size):
+                    if not is_seen[j]:
+                        reduced = costs[n, row, j] - row_price[row] - price[j]
+                        if reduced < slack[j]:
+                            slack[j], before[j] = reduced, column
+                        if nearest < 0 or slack[j] < slack[nearest]:
+                            nearest = j
+                column, step = nearest, slack[nearest]
+                for j in range(size + 1):
+                    if is_seen[j]:
+                        row_price[owner[j]] += step
+                        price[j] -= step
+                    else:
+                        slack[j] -= step
+            while column != size:
+                owner[column], column = owner[before[column]], before[column]

@@ -5,6 +5,8 @@ import re
 import resource
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ from takes import PROGRAM as BSSCLI
 from takes import QUICK, read_stems, separate, write_take
 
 import bsscli
+from bsscli.kernels import machine_code
+from bsscli.kernels.compiler import object_files
 from bsscli.kernels.internals import OLDEST, TOO_NEW
 from bsscli.kernels.jit import kernel
 from bsscli.progress import COMPILING
@@ -115,14 +119,15 @@ def test_a_kernel_refuses_what_it_cannot_read(wrong):
         _describe(wrong)
 
 
-def test_an_exception_in_a_kernel_is_not_lost():
-    @kernel
-    def count(step, result):
-        for n in range(0, 3, step):
-            result[0] += n
+@kernel
+def _count(step, result):
+    for n in range(0, 3, step):
+        result[0] += n
 
+
+def test_an_exception_in_a_kernel_is_not_lost():
     with pytest.raises(RuntimeError, match="count raised"):
-        count(0, np.zeros(1))
+        _count(0, np.zeros(1))
 
 
 def test_runs_when_the_cache_is_full(run, tmp_path):
@@ -143,6 +148,27 @@ def test_runs_with_nowhere_to_cache(run, tmp_path):
     (tmp_path / "__pycache__").touch()
     (tmp_path / "home").touch()
     assert run() == ["Compiling", "42"]
+
+
+def test_a_kernel_that_two_want_at_once_is_compiled_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine_code, "_folders", lambda _: [tmp_path])
+    builds, files = [], object_files(_count, (int, (np.dtype(float), 1, True)))
+
+    def build():
+        builds.append(time.sleep(0.3))
+        return files
+
+    with ThreadPoolExecutor() as pool:
+        assert all(pool.map(lambda _: machine_code.load(_count.__wrapped__, "", build), range(2)))
+    assert len(builds) == 1
+    assert [path.suffix for path in tmp_path.iterdir()] == [".code"]
+
+
+def test_a_process_that_was_stopped_while_compiling_is_not_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine_code, "LONGEST_WAIT", 0.1)
+    with machine_code._claimed([tmp_path / "a.code"]), machine_code._claimed([tmp_path / "a.code"]):
+        assert [path.name for path in tmp_path.iterdir()] == ["a.claim"]
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_second_process_compiles_the_later_kernels(tmp_path):

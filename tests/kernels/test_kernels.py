@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from bsscli.kernels import likelihood, matrices
 from bsscli.kernels.banding import Bands
@@ -12,7 +13,7 @@ from bsscli.kernels.directions import strongest_rows
 from bsscli.kernels.filtering import filter_spectra
 from bsscli.kernels.fourier import add_frames, fill_spectra, frames_of
 from bsscli.kernels.likelihood import gaussian_cost, raised
-from bsscli.kernels.matching import agreement, best_sums
+from bsscli.kernels.matching import agreement, assignments, best_sums
 from bsscli.kernels.smoothing import smooth_bins
 from bsscli.kernels.sorting import sort_into_lanes
 
@@ -207,3 +208,18 @@ def test_bands():
     np.testing.assert_allclose(bands.powers(whole, part), expected, rtol=1e-5)
     expected = (gains @ weights * [whole, part]).sum(axis=0)
     np.testing.assert_allclose(bands.mixed(whole, part, gains), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 16, 40])
+@pytest.mark.parametrize("digits", [0, 6], ids=["with ties", "without"])
+def test_assignments_total_as_much_as_scipys(size, digits):
+    scores = np.random.default_rng(size).normal(size=(200, size, size)).round(digits)
+    for matrix, columns in zip(scores, assignments(scores), strict=True):
+        best = matrix[linear_sum_assignment(matrix, maximize=True)].sum()
+        assert sorted(columns) == list(range(size))
+        assert matrix[range(size), columns].sum() == pytest.approx(best)
+
+
+def test_scores_that_are_no_numbers_still_give_each_row_a_column():
+    scores = np.random.default_rng(0).choice([np.nan, np.inf, -np.inf, 1], (50, 6, 6))
+    assert (np.sort(assignments(scores)) == np.arange(6)).all()

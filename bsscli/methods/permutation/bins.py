@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from bsscli.kernels.matching import agreement
+from bsscli.kernels.matching import agreement, assignments
 from bsscli.methods.permutation.cues import Cues, unit
 
 PASSES = 2
@@ -33,11 +33,6 @@ def best_orders(scores: np.ndarray) -> np.ndarray:
     """For each (place, output) matrix of scores, the order with the highest total."""
     sources = scores.shape[1]
     if sources > MOST_ENUMERATED:
-        from scipy.optimize import linear_sum_assignment  # slow to import
-
-        orders = scores.argmax(axis=2)  # the best already, unless two places want one output
-        for n in np.flatnonzero((np.sort(orders) != np.arange(sources)).any(axis=1)):
-            orders[n] = linear_sum_assignment(scores[n], maximize=True)[1]
-        return orders
+        return assignments(scores)
     orders = np.array(list(permutations(range(sources))))
     return orders[scores[:, np.arange(sources), orders].sum(axis=2).argmax(axis=1)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from bsscli.dsp.spans import spans_without
 from bsscli.dsp.spool import Spool
-from bsscli.dsp.views import Delayed, Picked
+from bsscli.dsp.views import Delayed, Picked, kept_if_short
 from bsscli.errors import OutputError
 from bsscli.options import Options
 from bsscli.pipeline.align.limits import check_fit, chosen_channels
@@ -63,7 +63,7 @@ def align(take: Take, options: Options) -> Aligned:
     notices = [] if options.debleed else check_fit(take.stacked, len(channels), options)
     # Twins keep their files' whole lengths. Stems have that of the first file.
     span = take.timeline.whole if options.debleed else range(take.stacked.length)
-    chosen: Recording = Picked(take.timeline.together(span), channels)
+    chosen = kept_if_short(Picked(take.timeline.together(span), channels))
     delays = find_delays(chosen)
     recording: Recording = Delayed(chosen, delays, len(span) + max(delays))
     if take.timeline.is_resampled:

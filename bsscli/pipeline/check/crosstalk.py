@@ -13,7 +13,7 @@ another leads above it.
 """
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -53,24 +53,27 @@ class Sharing:
         )
         bin_hertz = sample_rate / stft.window
         for spectra in _spectra(stems, stft, sample_rate):
-            # (half, bin, source, patch). A patch is a band of a frame.
-            bands = spectra.reshape(count, -1, 2, _HALF_BAND).transpose(2, 3, 0, 1).copy()
-            lower, upper = np.einsum("hfap,hfbp->habp", bands, bands.conj())
-            shared += (abs(lower + upper) - abs(lower - upper)).sum(axis=2)
-            energy += np.einsum("aap->a", lower + upper).real
-            power = abs(spectra[..., : spectra.shape[2] // 2]) ** 2
+            # (source, half, bin, patch). A patch is a band of a frame.
+            bands = spectra.reshape(count, -1, 2, _HALF_BAND).transpose(0, 2, 3, 1).copy()
+            for n in range(1, count):
+                lower, upper = (bands[:n] * bands[n].conj()).sum(axis=2).swapaxes(0, 1)
+                shared[n, :n] += (abs(lower + upper) - abs(lower - upper)).sum(axis=1)
+            power = abs(spectra) ** 2
+            energy += power.sum(axis=(1, 2))
+            power = power[..., : power.shape[2] // 2]
             halves = (
                 np.split(power, [round((cut - _LOWEST_HZ) / bin_hertz)], 2) for cut in CUTS_HZ
             )
             sides.append(np.array([np.vstack([x.sum(axis=2) for x in both]) for both in halves]))
             shifted = [np.roll(own, n * len(own) // count, axis=0) for n, own in enumerate(power)]
             leading += [_leading(power), _leading(np.array(shifted))]
-        np.fill_diagonal(shared, 0)
         frames = np.concatenate(sides, axis=2)
-        return cls(shared, energy, leading, frames.sum(axis=2), _scatter_of_shares(frames))
+        return cls(
+            shared + shared.T, energy, leading, frames.sum(axis=2), _scatter_of_shares(frames)
+        )
 
     def __add__(self, other: "Sharing") -> "Sharing":
-        return Sharing(*map(np.add, astuple(self), astuple(other)))
+        return Sharing(*map(np.add, vars(self).values(), vars(other).values()))
 
     @property
     def crosstalk(self) -> float:

@@ -57,8 +57,9 @@ class Stems:
         blocks = np.array_split(samples, samples.size // BLOCK_VALUES + 1)
         for block in blocks:
             loudness.add(block)
-        for block in blocks:
-            block[:] = block[:, loudness.order]
+        if (order := loudness.order) != sorted(order):
+            for block in blocks:
+                block[:] = block.take(order, axis=1)
         return samples
 
 

@@ -53,14 +53,17 @@ class BassCoherence:
     def __init__(self, sample: list[np.ndarray], frames: Frames) -> None:
         """`sample` has the samples of some runs of frames, at any gain."""
         runs = [finite_decimated(run, frames.factor) for run in sample]
-        scales = np.array([peak_gain(signal) for signal in np.hstack([run.T for run in runs])])
+        extremes = np.vstack([(run.min(axis=0), run.max(axis=0)) for run in runs])
+        scales = np.array([peak_gain(own) for own in extremes.T])
         spectra = np.hstack([frames.stft.analyse_inside(run / scales) for run in runs])
-        levels = np.sqrt(np.mean(abs(spectra[..., 2:]) ** 2, axis=(1, 2))) + 1e-20
+        above_dc = spectra[..., 2:]
+        levels = np.sqrt(np.vecdot(above_dc, above_dc).real.mean(axis=1) / above_dc.shape[2])
+        levels += 1e-20
         self._scales, self._levels = scales[:, None], levels[:, None]
-        spectra /= levels[:, None, None]
+        spectra *= 1 / levels[:, None, None]
         channels = range(len(spectra))
         tried = [[m, k] for m in channels for k in channels[m + 1 :][:MOST_TRIED]]
-        is_live = np.asarray(spectra.any(axis=2))
+        is_live = np.asarray(spectra.view(np.float32).any(axis=2))
         found = filter(None, (_pair(spectra, is_live, pair, frames.bin_hertz) for pair in tried))
         self._pairs = sorted(found, key=lambda pair: -len(pair.bins))
         self.pairs = [(p.channels[0], p.channels[1]) for p in self._pairs]  # the closest first

@@ -62,7 +62,7 @@ class Frames:
         span = self.samples_of(frames)
         samples, wanted = recording.read(span.start, span.stop), (len(frames) + 1) * self.hop
         if wanted > len(span):
-            return np.pad(samples, ((0, wanted - len(span)), (0, 0)), "edge")
+            return np.pad(samples.T, ((0, 0), (0, wanted - len(span))), "edge").T
         return samples
 
     def band_decibels(self, spectra: np.ndarray) -> np.ndarray:

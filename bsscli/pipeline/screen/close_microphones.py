@@ -69,24 +69,20 @@ def has_own_microphones(samples: np.ndarray, sample_rate: int) -> bool:
         spectra.append(spectrum)
     apart: set[int] = set()
     for m, k in combinations(range(len(spectra)), 2):
-        level, time = _gaps(spectra[m], spectra[k], sample_rate / stft.window)
-        if level > LEVEL_GAP and time > TIME_GAP:
+        if _are_apart(spectra[m], spectra[k], sample_rate / stft.window):
             apart |= {m, k}
     return len(apart) > len(spectra) / 2
 
 
-def _gaps(first: np.ndarray, second: np.ndarray, bin_hertz: float) -> tuple[float, float]:
-    """In dB and in seconds, between the cells that favour each of two (frame, bin) spectra.
-
-    The time is NaN where either side has no clear delay.
-    """
+def _are_apart(first: np.ndarray, second: np.ndarray, bin_hertz: float) -> bool:
+    """Whether the cells that favour each of two (frame, bin) spectra differ in level and time."""
     powers = np.square(abs(first)) + 1e-12, np.square(abs(second)) + 1e-12
     decibels, weights = 10 * np.log10(powers[0] / powers[1]), np.sqrt(powers[0] + powers[1])
+    sides = (weights * (sign * decibels > 0) for sign in (1, -1))
+    above, below = ((side * decibels).sum() / (side.sum() + 1e-20) for side in sides)
+    if above - below <= LEVEL_GAP:
+        return False
     cross = second * first.conj() * (1 / weights)
-    levels, delays = [], []
-    for sign in (1, -1):
-        on_this_side = weights * (sign * decibels > 0)
-        levels.append((on_this_side * decibels).sum() / (on_this_side.sum() + 1e-20))
-        delay, height = gcc_phat(cross.sum(axis=0, where=sign * decibels > FAVOURED), bin_hertz)
-        delays.append(float(delay) if height > CLEAR_PEAK else np.nan)
-    return levels[0] - levels[1], delays[0] - delays[1]
+    sums = [cross.sum(axis=0, where=sign * decibels > FAVOURED) for sign in (1, -1)]
+    (later, earlier), heights = gcc_phat(np.array(sums), bin_hertz)
+    return bool(heights.min() > CLEAR_PEAK and later - earlier > TIME_GAP)

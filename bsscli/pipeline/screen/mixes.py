@@ -96,8 +96,9 @@ def find_distorted(samples: np.ndarray) -> list[int]:
     signals = np.vstack([samples.T, np.ones(len(samples))])  # the last for a DC offset
     distorted: list[int] = []
     for channel, signal in enumerate(signals[:-1]):
-        low, high = np.quantile(abs(signal), SMALL_SAMPLES)
-        moments = np.flatnonzero((abs(signal) > low) & (abs(signal) < high))
+        size = abs(signal)
+        low, high = np.sort(size)[[round(share * (len(size) - 1)) for share in SMALL_SAMPLES]]
+        moments = np.flatnonzero((size > low) & (size < high))
         others = np.delete(np.arange(len(signals)), [channel, *distorted])
         if len(moments) < FRAMES_PER_CHANNEL * len(others):
             continue
