@@ -81,15 +81,17 @@ class Stft:
         channels, taper = signal.shape[1], self._analysis_taper
         spectra: np.ndarray = np.empty((channels, frames, self.bins), np.complex64)
 
-        def fill(task: tuple[int, slice]) -> None:
-            channel, part = task
+        def fill(task: tuple[slice, slice]) -> None:
+            some, part = task
             count, first = part.stop - part.start, part.start * self.hop - lead
-            samples = np.zeros((count - 1) * self.hop + self.fft_size, np.float32)
-            inside = signal[max(first, 0) : max(first + len(samples), 0), channel]
-            samples[max(-first, 0) :][: len(inside)] = inside
-            fill_spectra(frames_of(samples, self.fft_size, self.hop), taper, spectra[channel, part])
+            length = (count - 1) * self.hop + self.fft_size
+            inside = signal[max(first, 0) : max(first + length, 0), some].T
+            samples = np.zeros((len(inside), length), np.float32)
+            samples[:, max(-first, 0) :][:, : inside.shape[1]] = inside
+            fill_spectra(frames_of(samples, self.fft_size, self.hop), taper, spectra[task])
 
-        parallel_map(fill, product(range(channels), self._pieces(frames)))
+        groups = pieces(channels, frames * self.fft_size // 3)
+        parallel_map(fill, product(groups, self._pieces(frames)))
         return spectra
 
     def synthesise(self, spectra: np.ndarray, length: int) -> np.ndarray:

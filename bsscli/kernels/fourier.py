@@ -20,16 +20,17 @@ LANES = 8  # on any processor, since a size must be a multiple of twice as many
 
 
 def frames_of(samples: np.ndarray, size: int, hop: int) -> np.ndarray:
-    """A view (frame, size) of contiguous samples, through which they can also be changed."""
-    shape, strides = (
-        ((len(samples) - size) // hop + 1, size),
-        (hop * samples.itemsize, samples.itemsize),
-    )
+    """A view (..., frame, size) of contiguous samples, through which they can also be changed."""
+    shape = (*samples.shape[:-1], (samples.shape[-1] - size) // hop + 1, size)
+    strides = (*samples.strides[:-1], hop * samples.itemsize, samples.itemsize)
     return np.ndarray(shape, samples.dtype, samples, strides=strides)
 
 
 def fill_spectra(frames: np.ndarray, taper: np.ndarray, spectra: np.ndarray) -> None:
-    """The FFT of each of the float32 `frames` times `taper`, into the complex64 `spectra`."""
+    """The FFT of each of the float32 `frames` times `taper`, into the complex64 `spectra`.
+
+    Both may have an axis of channels before that of the frames.
+    """
     if plan := _plan(len(taper)):
         _run(plan, frames, taper * len(taper) ** -0.5, spectra, is_back=False)
     else:
@@ -104,13 +105,16 @@ def _plan(size: int) -> _Plan | None:
 def _run(
     plan: _Plan, frames: np.ndarray, taper: np.ndarray, spectra: np.ndarray, is_back: bool
 ) -> None:
-    if spectra.shape != (len(frames), frames.shape[1] // 2 + 1) or taper.shape != frames.shape[1:]:
+    *counts, size = frames.shape
+    if spectra.shape != (*counts, size // 2 + 1) or taper.shape != (size,):
         raise ValueError(f"Frames of shape {frames.shape} do not have spectra of {spectra.shape}.")
-    bins, room = spectra.shape[1], scratch(np.complex64, 2, len(plan.turns), width=LANES)
+    if frames.ndim == 2:
+        frames, spectra = frames[None], spectra[None]
+    bins, room = size // 2 + 1, scratch(np.complex64, 2, len(plan.turns), width=LANES)
     # The complex signal's spectrum, whose lanes may start at any bin and reach past either end.
     line = scratch(np.float32, 2, bins // LANES + 3, width=LANES)
     line = np.ndarray((2, bins, 1, LANES), np.float32, line, 4 * LANES, (line.strides[0], 4, 4, 4))
-    in_lanes = frames.reshape(len(frames), -1, LANES)
+    in_lanes = frames.reshape(*frames.shape[:2], size // LANES, LANES)
     _transform(
         in_lanes,
         plain_rows(taper, np.float32).reshape(-1, LANES),
@@ -136,10 +140,11 @@ def _transform(
     line: np.ndarray,
 ) -> None:
     """The way back is the way there, between two conjugations."""
-    share, last = len(turns), spectra.shape[1] - 1
+    share, count, last = len(turns), spectra.shape[1], spectra.shape[2] - 1
     taper, real, imag = whole(taper_room), whole(line)[0], whole(line)[1]
     weights, group = whole(mirror_weights), local(np.complex64, LANES)
-    for t in range(len(spectra)):
+    for number in range(len(spectra) * count):
+        t = number // count, number % count
         frame, x, y = whole(frames)[t], whole(room)[0], whole(room)[1]
         if is_back:
             for first in range(0, last + 1, LANES):

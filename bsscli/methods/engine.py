@@ -141,7 +141,7 @@ def _update_models(
 
     def update(n: int) -> tuple[np.ndarray, float, float]:
         models[n].rescale(gain := _scale_to_1(power[n]) if rescale else 1.0)
-        variance = np.require(models[n].update(power[n]), np.float32, ["C"])
+        variance = np.ascontiguousarray(models[n].update(power[n]), np.float32)
         return variance, gain, models[n].cost(power[n])
 
     each = parallel_map if models[0].sees_bins else map  # a thread takes longer to wake

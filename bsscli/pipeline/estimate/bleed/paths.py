@@ -90,8 +90,7 @@ def convolve(responses: np.ndarray, samples: np.ndarray) -> np.ndarray:
         present = samples[max(first, 0) : first + block.shape[1]].T
         block[:, max(-first, 0) :][:, : present.shape[1]] = present
         spectra = np.empty((inputs, count, hop + 1), np.complex64)
-        for signal, own in zip(block, spectra, strict=True):
-            fill_spectra(frames_of(signal, 2 * hop, hop), flat, own)
+        fill_spectra(frames_of(block, 2 * hop, hop), flat, spectra)
         for output, filtered in enumerate(filter_spectra(filters, spectra)):
             heard = np.zeros((count + 1) * hop, np.float32)
             add_frames(filtered, latter_half, frames_of(heard, 2 * hop, hop))
