@@ -29,7 +29,7 @@ def rows(repeats: int) -> Iterator[list[object]]:
     checks = race({"one": partial(ours, talkers(2), "auxiva", 1)}, 3 * repeats)["one"]
     yield ["AuxIVA on stereo with one iteration: the checks and transforms", f"{checks:.2f} s"]
     used, available = _bandwidths(5 * repeats)
-    yield ["Memory that AuxIVA reads on one thread, 3 sources", f"{used / 1e9:.1f} GB/s"]
+    yield ["Memory that AuxIVA fetches on one thread, 3 sources", f"{used / 1e9:.1f} GB/s"]
     yield ["The same for a plain pass over an array of that size", f"{available / 1e9:.1f} GB/s"]
 
 
@@ -54,7 +54,7 @@ def serial_share(run: Callable[[], object]) -> float:
 
 
 def _bandwidths(repeats: int) -> tuple[float, float]:
-    """In bytes a second. An iteration reads the mixture twice."""
+    """In bytes a second. An iteration fetches the mixture once, and passes over it twice."""
     spectra = Stft(4096, 1024, 4096).analyse(talkers(3).mixture)
     mixture = Mixture(spectra / spectra.std())
     engine = Engine(mixture, mixture.plain_rows(3))
@@ -64,4 +64,4 @@ def _bandwidths(repeats: int) -> tuple[float, float]:
         "pass": mixture.blocks.view(np.float32).max,
     }
     iteration, one_pass = race(rivals, repeats).values()
-    return 2 * mixture.blocks.nbytes / iteration, mixture.blocks.nbytes / one_pass
+    return mixture.blocks.nbytes / iteration, mixture.blocks.nbytes / one_pass
