@@ -11,7 +11,7 @@ from bsscli.dsp.piecewise import blockwise
 from bsscli.dsp.processors import all_at
 from bsscli.dsp.spans import cut
 from bsscli.dsp.spool import Spool, Spooled
-from bsscli.dsp.views import Picked, Remembered, Subtracted, View, kept_if_short
+from bsscli.dsp.views import Picked, Remembered, Subtracted, View, block_length, kept_if_short
 from bsscli.methods.post_filter import Tally
 from bsscli.methods.post_filter.bleed import suppress_bleed
 from bsscli.methods.post_filter.leaks import return_leaks
@@ -63,8 +63,8 @@ def enhance(
     ]
     both, notices = estimate.separator.separate(mixture, places), []
     is_masked = sources > mixture.channels  # such stems have been through a Wiener filter
-    if is_masked:
-        both = Spool(both)
+    if is_masked:  # which takes so much memory that its blocks are half as long as others
+        both = Spool(both, max(block_length(both.channels), 2 * View(both).context))
         both.fill(on_progress, "Making the stems", in_order=False)
     has_post_filter = options.post_filter_strength and sources > 1 and not is_masked
     both = kept_if_short(both)  # long linear ones are quicker to make again than to store
