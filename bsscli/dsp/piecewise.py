@@ -19,7 +19,7 @@ from bsscli.dsp.views import View
 from bsscli.recording import Recording
 
 FADE_SECONDS = 0.1
-KEPT_BYTES = 2**25  # of a store; past this, it goes to a temporary file without a name
+KEPT_BYTES = 2**24  # of a store; past this, it goes to a temporary file without a name
 
 
 class Crossfaded(View):
@@ -70,12 +70,16 @@ def blockwise(
 ) -> Recording:
     """For one pass in order. `make(n, span)` gives block n, with `margin` seconds on each side."""
     spans = [widened(block, round(margin * like.sample_rate), like.length) for block in blocks]
-    made = lru_cache(maxsize=2)(lambda n: make(n, spans[n]))
+    made: dict[int, np.ndarray] = {}
 
     def read_block(n: int, start: int, stop: int) -> np.ndarray:
-        samples = made(n)[start - spans[n].start : stop - spans[n].start]
+        if n not in made:
+            for passed in made.keys() - {n - 1}:  # first, since making one takes the most memory
+                del made[passed]
+            made[n] = make(n, spans[n])
+        samples = made[n][start - spans[n].start : stop - spans[n].start]
         if stop == like.length and n == len(blocks) - 1:
-            made.cache_clear()
+            made.clear()
         return samples
 
     return Crossfaded(like, read_block, [block.start for block in blocks])

@@ -19,7 +19,7 @@ from bsscli.progress import OnProgress
 from bsscli.recording import Recording
 
 SAMPLE = np.dtype(np.float32)
-UNWRITTEN_VALUES = 2**23  # that go to the disk while the next are made
+UNWRITTEN_VALUES = 2**22  # that go to the disk while the next are made
 
 
 class _Scaled(NamedTuple):

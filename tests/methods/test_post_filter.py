@@ -13,7 +13,9 @@ PAUSE = np.s_[round(2.6 * RATE) : round(3.9 * RATE), 0]  # of the first talker
 
 
 def filtered(heard, kept, strength=1):
-    return heard - suppress_bleed(heard, kept, [0, 1], strength, RATE)[0]
+    removed = heard - kept
+    suppress_bleed(heard, removed, [0, 1], strength, RATE)
+    return heard - removed
 
 
 def planted(kept, removed, untouched=None):

@@ -47,21 +47,20 @@ SURELY_REAL = 0.75  # the share of the others' power that passes their gains
 
 
 def suppress_bleed(
-    heard: np.ndarray, kept: np.ndarray, sources: Sequence[int], strength: float, sample_rate: int
-) -> tuple[np.ndarray, list[Tally]]:
-    """All that is to go from each microphone that is `heard`, of which the filters `kept` a part.
+    heard: np.ndarray, removed: np.ndarray, sources: Sequence[int], strength: float, rate: int
+) -> list[Tally]:
+    """Change what the filters `removed` from each microphone that is `heard` to all that is to go.
 
-    Both are (sample, place), and `sources` has each place's. Also gives each place's tally.
+    Both are (sample, place), and `sources` has each place's. Returns each place's tally.
     """
     places = range(len(sources))
-    removed = np.subtract(heard, kept, dtype=np.float32, order="F")
     tallies = [Tally()] * len(places)
     others = [[k for k in places if sources[k] != source] for source in sources]
     if not all(others):
-        return removed, tallies
+        return tallies
     is_live = parallel_map(lambda n: ~is_digital_silence(heard[:, n]), places)
     tracks = parallel_map(
-        lambda n: FilteredTrack(heard[:, n], removed[:, n] * is_live[n], sample_rate), places
+        lambda n: FilteredTrack(heard[:, n], removed[:, n] * is_live[n], rate), places
     )
     gains = parallel_map(lambda n: tracks[n].gain(strength, [tracks[k] for k in others[n]]), places)
 
@@ -76,7 +75,7 @@ def suppress_bleed(
             removed[:, n] = 0
 
     parallel_map(finish, places)
-    return removed, tallies
+    return tallies
 
 
 class FilteredTrack(Filtered):

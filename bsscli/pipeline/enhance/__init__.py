@@ -112,8 +112,9 @@ def _twins(
         held, ends = Remembered(mixture), (span.start, span.stop)
         kept = estimate.separator.pieces[piece].separate(held, places).read(*ends)
         heard = np.array([held.read(*ends)[:, n] for n in microphones], np.float32).T
-        del held
-        removed, tallies[span] = suppress_bleed(heard, kept, sources, strength, mixture.sample_rate)
+        removed = np.subtract(heard, kept, dtype=np.float32, order="F")
+        del held, kept
+        tallies[span] = suppress_bleed(heard, removed, sources, strength, mixture.sample_rate)
         return removed
 
     removed = Spool(_in_blocks(estimate, tracks, bleed))
