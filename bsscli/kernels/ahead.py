@@ -18,6 +18,7 @@ from bsscli.kernels.fused import improve_and_demix
 from bsscli.kernels.jit import announcing_compilation
 from bsscli.kernels.lanes import scratch
 from bsscli.kernels.threads import available_threads
+from bsscli.startup import tune_process
 
 
 @contextmanager
@@ -42,6 +43,7 @@ def compiling_ahead(sources: int | None = None) -> Iterator[None]:
 
 
 def prepare(sources: int | None) -> None:
+    tune_process()
     ones = np.ones((2, 2), np.float32)
     if sources and sources <= FEW:
         rows, power = matrices.identity(sources, 2), np.stack([ones] * sources)

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from bsscli.kernels.internals import CPUCodeLibrary, cpu_target, global_compiler_lock
+from bsscli.kernels.internals import CPUCodeLibrary, cpu_target, global_compiler_lock, linalg
 from bsscli.kernels.lanes import LANES, arrays, unrolling, values
 from bsscli.kernels.machine_code import ENTRY
 from bsscli.kernels.roles import roles
@@ -73,6 +73,7 @@ def _our_settings() -> Iterator[None]:
             (config, "LOOP_VECTORIZE", False),
             (config, "DISABLE_JIT", False),  # lanes exist only in compiled code
             (CPUCodeLibrary, "_optimize_functions", _only_lay_out),
+            (linalg, "ensure_blas", lambda: None),  # SciPy is there, and slow to import
         ]:
             undoing.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, value)

@@ -17,10 +17,11 @@ try:
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import cpu_target
     from numba.core.typing.templates import AttributeTemplate
+    from numba.np import linalg
 except ImportError as error:
     wanted = "numba>={}.{},<{}.{}".format(*OLDEST, *TOO_NEW)
     raise BsscliError(
         f'The installed numba cannot be used: {error}.\nRun: pip install "{wanted}"'
     ) from error
 
-__all__ = ["AttributeTemplate", "CPUCodeLibrary", "cpu_target", "global_compiler_lock"]
+__all__ = ["AttributeTemplate", "CPUCodeLibrary", "cpu_target", "global_compiler_lock", "linalg"]
