@@ -1,7 +1,8 @@
 """Sorting float32 by size, which is the order of their bits without the sign.
 
-A radix sort, because NumPy's SIMD sorts are several times slower on some processors. It moves
-indices of the smallest type that will do, so that a row stays in the nearest cache.
+A radix sort, because NumPy's SIMD sorts are several times slower on some processors, and a bitonic
+network across the lanes is slower without AVX-512. It moves indices of the smallest type that will
+do, so that a row stays in the nearest cache.
 """
 
 import numpy as np
