@@ -44,10 +44,9 @@ def fit_filters(
     stages = plan_stages(method, sample_rate, len(signal), signal.shape[1], sources)
     stft, has_spare = stages[-1].stft, signal.shape[1] > sources > 1
     stages = [replace(s, penalised=has_spare and (moves or s.stft != stft)) for s in stages]
-    peak = peak_gain(signal)
-    powers = np.array([np.mean(np.square(own / peak)) for own in signal.T])
-    gains = (HANN_POWER * powers + 1e-60) ** -0.5
-    signal = np.multiply(signal, gains / peak, out=np.empty(signal.shape, np.float32, order="F"))
+    signal = signal / peak_gain(signal)
+    gains = (HANN_POWER * np.einsum("tm,tm->m", signal, signal) / len(signal) + 1e-60) ** -0.5
+    signal *= gains
     rng = np.random.default_rng(method.seed)
     with worker_threads():
         engine, reports = _climb(stages, signal, sample_rate, sources, ref_mic, rng, on_progress)
