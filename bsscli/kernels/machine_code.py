@@ -20,6 +20,8 @@ import llvmlite
 import numpy as np
 from llvmlite import binding as llvm
 
+from bsscli.locks import try_lock
+
 ENTRY = "bsscli_entry"
 PREFIX = "kernels-"
 PROCESSOR_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_ENABLE_AVX", "NUMBA_OPT")
@@ -62,25 +64,16 @@ def _first_read(paths: list[Path]) -> list[bytes] | None:
 @contextmanager
 def _claimed(paths: list[Path]) -> Iterator[None]:
     """Wait for another process that compiles the same, since it will be done sooner."""
+    deadline = time.monotonic() + LONGEST_WAIT
     with ExitStack() as held:
-        with suppress(OSError, IndexError, ImportError):  # no cache, or Windows
-            import fcntl
-
-            paths[0].parent.mkdir(parents=True, exist_ok=True)
-            file = held.enter_context((claim := paths[0].with_suffix(".claim")).open("ab"))
-            held.callback(_remove, claim)
-            deadline = time.monotonic() + LONGEST_WAIT
+        with suppress(OSError, IndexError):  # there is no cache to write to
+            claim = paths[0].with_suffix(".claim")
             while time.monotonic() < deadline:
-                with suppress(BlockingIOError):
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if held.enter_context(try_lock(claim, even_without_locks=True)):
                     break
+                held.close()
                 time.sleep(0.01)
         yield
-
-
-def _remove(path: Path) -> None:
-    with suppress(OSError):
-        path.unlink()
 
 
 def _written(path: Path, files: list[bytes]) -> bool:
@@ -92,7 +85,8 @@ def _written(path: Path, files: list[bytes]) -> bool:
         draft.write_bytes(hashlib.sha256(data).digest() + data)
         draft.replace(path)
     except OSError:
-        _remove(draft)
+        with suppress(OSError):
+            draft.unlink()
         return False
     return True
 

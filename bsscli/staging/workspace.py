@@ -28,8 +28,8 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from bsscli.errors import OutputError
+from bsscli.locks import try_lock
 from bsscli.progress import OnProgress, ignore_progress
-from bsscli.staging.locks import try_lock
 
 WAITING = "Waiting for another run that is writing the same result folder"
 _WORKSPACE_NAME = re.compile(r"(\.bsscli-[0-9a-f]{16})(\.lock)?")

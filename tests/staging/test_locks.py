@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from bsscli.staging import locks
+from bsscli import locks
 from bsscli.staging.workspace import clear_leftovers, workspace_for
 
 ENOTSUPP = 524  # Linux's own, which cluster file systems let out
